@@ -1,0 +1,1 @@
+"""Community detection on Spark by distributed pseudo-likelihood."""

@@ -1,0 +1,1 @@
+"""The mathematics of one row block, on NumPy and SciPy alone."""

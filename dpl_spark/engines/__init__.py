@@ -1,0 +1,1 @@
+"""Engines build the row blocks, then run a function on each of them."""

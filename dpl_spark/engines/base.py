@@ -1,0 +1,61 @@
+"""The seam between the algorithm and whatever holds the row blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import pyarrow as pa
+
+from dpl_spark.core.arrays import Array
+from dpl_spark.core.block import RowBlock
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Graph:
+    """What the driver knows of a graph. It grows with the nodes, never with the edges.
+
+    Only nodes with an edge are numbered and fitted, so nodes without one cannot change the others' labels.
+    """
+
+    ids: pa.Array  # the id of each node number: the sorted ids, taken in the order of `deal`
+    isolated_ids: pa.Array  # sorted ids that occur only in loops or with weight 0
+    bounds: Array  # from `block_bounds`
+    degree: Array  # (nodes,) int32 distinct neighbours
+    strength: Array  # (nodes,) float64 summed weights; equal to the degree when unweighted
+    weighted: bool
+    n_edges: int  # undirected, without loops or repeats
+    input_rows: int
+    self_loops: int
+    repeats: int  # rows merged into an edge that another row gave, in either direction
+    zero_weights: int  # rows other than loops that were dropped for weighing nothing
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self.degree)
+
+    @property
+    def n_blocks(self) -> int:
+        return len(self.bounds) - 1
+
+
+class Engine(Protocol):
+    """Holds a graph's row blocks until it is closed."""
+
+    name: str
+    graph: Graph
+
+    def run(self, name: str, task: Callable[[RowBlock], T], bytes_per_node: float = 8) -> list[T]:
+        """Call `task` on every block, and return the results in block order.
+
+        `task` is a picklable callable that carries the arrays which all blocks share. It is shipped once
+        per pass, and may be called from several threads at once. `name` titles the pass in the Spark UI.
+        `bytes_per_node` is about the size of all results over the number of nodes, so that an engine can
+        keep each action under Spark's result limit.
+        """
+
+    def close(self) -> None:
+        """Free all that the engine cached, broadcast or staged. Safe to call twice."""

@@ -1,0 +1,25 @@
+"""What a fit is asked to do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from dpl_spark.limits import AUTO_MAX_K
+
+MODELS = ("dcsbm", "sbm")
+INITS = ("auto", "first-block", "spectral", "multilevel")
+CRITERIA = ("mdl", "bic")
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """Checked options. K is given when `k_min == k_max`; the fit lowers `k_max` to the number of nodes."""
+
+    k_min: int = 1
+    k_max: int = AUTO_MAX_K
+    model: str = "dcsbm"
+    init: str = "auto"
+    repair: bool = True
+    criterion: str = "mdl"
+    max_rounds: int = 30
+    seed: int = 0  # 0 to 2^32 - 1

@@ -1,0 +1,1 @@
+"""Reading edges and labels, and writing results."""
