@@ -1,0 +1,55 @@
+"""Counts of each node's neighbours by label: the paper's b, and its sum O."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dpl_spark.core.arrays import Array
+from dpl_spark.core.block import RowBlock
+
+Counts = Any  # (rows, K): a dense array, or a SciPy CSR matrix when most of it would be zero
+
+_CHUNK_CELLS = 1 << 17  # rows x K at a time, so that scores stay in the processor's cache
+_DENSE_CELLS_PER_ENTRY = 3
+
+
+def adjacency(block: RowBlock, n_columns: int, columns: Array | None = None, dtype: Any = np.float64) -> Any:
+    """The block as a SciPy matrix. With `columns`, entry j moves to `columns[j]`, where entries add up."""
+    if columns is None:
+        indices = block.indices
+    else:
+        indices = columns.take(block.indices).astype(block.indptr.dtype, copy=False)
+    data = np.ones(len(indices), dtype) if block.weights is None else block.weights.astype(dtype)
+    return sparse.csr_matrix((data, indices, block.indptr.copy()), shape=(block.n_rows, n_columns))
+
+
+def row_chunks(counts: Any) -> list[Counts]:
+    """Cut CSR counts into runs of rows. Together they take memory in proportion to the entries."""
+    n_rows, k = counts.shape
+    step = max(1, _CHUNK_CELLS // k)
+    if n_rows * k <= _DENSE_CELLS_PER_ENTRY * counts.nnz:
+        counts = counts.toarray()
+    else:
+        counts.sum_duplicates()
+    return [counts[start : start + step] for start in range(0, n_rows, step)]
+
+
+def neighbour_counts(block: RowBlock, labels: Array, k: int) -> list[Counts]:
+    """b[i, l], the summed weight of row i's neighbours that have label l, in chunks of rows."""
+    return row_chunks(adjacency(block, k, labels))
+
+
+def sum_by_label(chunks: list[Counts], row_labels: Array, k: int) -> Any:
+    """This block's part of O, as a sparse (K, K) matrix."""
+    n_rows = len(row_labels)
+    members = sparse.csc_matrix((np.ones(n_rows), row_labels, np.arange(n_rows + 1)), shape=(k, n_rows))
+    if sparse.issparse(chunks[0]):
+        return members.tocsr() @ sparse.vstack(chunks, format="csr")
+    return sparse.csr_matrix(members @ np.concatenate(chunks))
+
+
+def row_totals(counts: Counts) -> Array:
+    return np.asarray(counts @ np.ones(counts.shape[1]))

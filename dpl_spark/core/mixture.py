@@ -1,0 +1,110 @@
+"""The mixtures that DPL and DCPL fit to neighbour counts (Amini et al. 2013; Deng, Huang and Zhang 2024)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from dpl_spark.core.arrays import Array
+from dpl_spark.core.counts import Counts, row_chunks, row_totals
+
+_TINY = 1e-300
+_SMALLEST_RATE = 1e-10  # keeps log(0) out of the scores; an empty cell still all but forbids its edges
+_EM_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Poisson counts for "sbm"; multinomial counts, given the degree, for "dcsbm"."""
+
+    model: str
+    shares: Array  # (K,) the paper's pi
+    rates: Array  # (K, K) lambda for "sbm", psi for "dcsbm"
+    count_scale: float = 1.0  # the evidence in one unit of weight
+
+    @classmethod
+    def from_counts(
+        cls, model: str, block_counts: Array, sizes: Array, count_scale: float = 1.0
+    ) -> Mixture:
+        """The estimates from O and n, which may be expected counts."""
+        exposure = sizes if model == "sbm" else block_counts.sum(axis=1)
+        rates = block_counts / np.maximum(exposure, _TINY)[:, None]
+        return cls(model, sizes / sizes.sum(), rates, count_scale)
+
+    def log_terms(self) -> tuple[Array, Array]:
+        """Slopes (K, K) and intercepts (K,): a row's scores are `slopes @ counts + intercepts`."""
+        with np.errstate(divide="ignore"):
+            intercepts = np.log(self.shares)
+        if self.model == "sbm":
+            intercepts = intercepts - self.count_scale * self.rates.sum(axis=1)
+        floor = _SMALLEST_RATE * min(1.0, float(self.rates.max()) or 1.0)
+        return self.count_scale * np.log(np.maximum(self.rates, floor)), intercepts
+
+    def best_labels(self, chunks: list[Counts]) -> Array:
+        """Each row's most probable label, without the cost of the probabilities."""
+        terms = self.log_terms()
+        return np.concatenate([scores(chunk, *terms).argmax(axis=1) for chunk in chunks])
+
+    def assign(self, chunks: list[Counts]) -> tuple[Array, Array, float]:
+        """Each row's most probable label, its probability, and the pseudo log-likelihood of all rows."""
+        terms = self.log_terms()
+        labels, probability, likelihood = [], [], 0.0
+        for chunk in chunks:
+            posterior, chunk_likelihood = _softmax(scores(chunk, *terms))
+            labels.append(posterior.argmax(axis=1))
+            probability.append(posterior.max(axis=1))
+            likelihood += chunk_likelihood
+        return np.concatenate(labels), np.concatenate(probability), likelihood
+
+    def classify(self, counts: Counts) -> tuple[Array, Array]:
+        """Labels and probabilities for (rows, K) counts. A row without any gets the largest share."""
+        counts = sparse.csr_matrix(counts, dtype=np.float64, copy=True)
+        if counts.shape[0] == 0:
+            return np.zeros(0, np.int32), np.zeros(0)
+        labels, probability, _ = self.assign(row_chunks(counts))
+        unseen = row_totals(counts) == 0
+        labels[unseen], probability[unseen] = self.shares.argmax(), self.shares.max()
+        return labels.astype(np.int32), probability
+
+    def em_step(self, chunks: list[Counts]) -> tuple[Mixture, float]:
+        """The next estimates, and the pseudo log-likelihood of these ones."""
+        terms = self.log_terms()
+        counts, sizes, likelihood = np.zeros_like(self.rates), np.zeros_like(self.shares), 0.0
+        for chunk in chunks:
+            posterior, chunk_likelihood = _softmax(scores(chunk, *terms))
+            counts += (chunk.T @ posterior).T
+            sizes += posterior.sum(axis=0)
+            likelihood += chunk_likelihood
+        updated = Mixture.from_counts(self.model, counts, sizes)
+        return replace(self, shares=updated.shares, rates=updated.rates), likelihood
+
+    def fitted(self, chunks: list[Counts], max_steps: int) -> Mixture:
+        """Run EM from these estimates until the pseudo log-likelihood settles."""
+        mixture, previous = self, -np.inf
+        for _ in range(max_steps):
+            mixture, likelihood = mixture.em_step(chunks)
+            if abs(likelihood - previous) <= _EM_TOLERANCE * abs(likelihood):
+                break
+            previous = likelihood
+        return mixture
+
+
+def scores(counts: Counts, slopes: Array, intercepts: Array) -> Array:
+    """The paper's s, (rows, K)."""
+    # Dense counts have few columns, and NumPy reduces across those much faster in column order.
+    result: Array = counts @ slopes.T if sparse.issparse(counts) else (slopes @ counts.T).T
+    result += intercepts
+    return result
+
+
+def _softmax(scores: Array) -> tuple[Array, float]:
+    """Turn scores into posteriors in place, and give the sum of their logsumexp."""
+    top = scores.max(axis=1, keepdims=True)
+    scores -= top
+    np.maximum(scores, -700.0, out=scores)  # exp is many times slower where it underflows
+    np.exp(scores, out=scores)
+    totals = scores.sum(axis=1, keepdims=True)
+    scores /= totals
+    return scores, float(top.sum() + np.log(totals).sum())

@@ -1,0 +1,69 @@
+"""The one score that ranks labelings: a block model's log-likelihood less a penalty, from O and n alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
+
+from dpl_spark.core.arrays import Array
+from dpl_spark.core.measures import block_density, ordered_pairs
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """Scores are in nats gained over one community, so the labeling with K = 1 scores 0."""
+
+    model: str
+    criterion: str
+    n_nodes: int
+    n_edges: int
+    total_weight: float  # the sum of O
+    weighted: bool
+
+    def __call__(self, block_counts: Array, sizes: Array) -> float:
+        used = np.flatnonzero(sizes)
+        if len(used) == 1:
+            return 0.0
+        block_counts, sizes = block_counts[np.ix_(used, used)], sizes[used]
+        return self.likelihood_gain(block_counts, sizes) - self._penalty(sizes)
+
+    @property
+    def evidence(self) -> float:
+        """What one unit of weight is worth in a Poisson likelihood.
+
+        An edge of mean weight counts once, so the unit of the weights does not decide K. Without weights a
+        pair is Bernoulli, whose variance is (1 - density) times the Poisson's; that matters in tiny graphs.
+        """
+        if self.weighted:
+            return 2 * self.n_edges / self.total_weight
+        density = 2 * self.n_edges / (self.n_nodes * (self.n_nodes - 1.0))
+        return 1 / (1 - min(density, 0.5))
+
+    def likelihood_gain(self, block_counts: Array, sizes: Array) -> float:
+        whole = self._log_likelihood(np.array([[self.total_weight]]), np.array([self.n_nodes]))
+        return self._log_likelihood(block_counts, sizes) - whole
+
+    def _log_likelihood(self, block_counts: Array, sizes: Array) -> float:
+        density = block_density(block_counts, sizes)
+        likelihood = xlogy(block_counts, density).sum() / 2
+        if self.model == "sbm" and not self.weighted:
+            return float(likelihood + xlog1py(ordered_pairs(sizes) - block_counts, -density).sum() / 2)
+        if self.model == "dcsbm":
+            volumes = block_counts.sum(axis=1)
+            likelihood -= xlogy(volumes, volumes / sizes).sum()
+        return float(self.evidence * likelihood)
+
+    def _penalty(self, sizes: Array) -> float:
+        k, n = len(sizes), self.n_nodes
+        cells = k * (k + 1) / 2
+        if self.criterion == "bic":
+            return float(n * np.log(k) + (cells - 1) * np.log(n))
+        # The nats that describe the labels (whose order is free), their sizes, and the counts (Peixoto 2017).
+        labels = gammaln(n + 1) - gammaln(sizes + 1).sum() - gammaln(k + 1)
+        return float(labels + _log_choose(n - 1, k - 1) + _log_choose(self.n_edges + cells - 1, cells - 1))
+
+
+def _log_choose(n: float, k: float) -> float:
+    return float(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
