@@ -132,10 +132,11 @@ class Planted:
         return stride
 
     def _place_of(self, ids: Array) -> Array:
-        return (ids * self._stride() + self.seed % self.n_nodes) % self.n_nodes
+        return np.asarray((ids * self._stride() + self.seed % self.n_nodes) % self.n_nodes)
 
     def _id_of(self, places: Array) -> Array:
-        return (places - self.seed % self.n_nodes) * pow(self._stride(), -1, self.n_nodes) % self.n_nodes
+        inverse = pow(self._stride(), -1, self.n_nodes)
+        return np.asarray((places - self.seed % self.n_nodes) * inverse % self.n_nodes)
 
 
 def standard_theta(n_nodes: int, shares: ArrayLike, mean_degree: float, mixing: float = 0.5) -> Array:
