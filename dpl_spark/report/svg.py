@@ -1,0 +1,114 @@
+"""Bar and line charts as SVG text. Ink is `currentColor`, so they suit a light or a dark page."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from html import escape
+
+import numpy as np
+
+from dpl_spark.core.arrays import Array
+from dpl_spark.report.text import short
+
+BLUE = "#2f7fd8"
+ORANGE = "#d9822b"
+WIDTH = 440
+
+_HEIGHT = 210
+_LEFT, _RIGHT, _TOP, _BOTTOM = 46, WIDTH - 14, 30, _HEIGHT - 38
+_MOST_POINTS = 120
+_MOST_BAR_LABELS = 14
+
+
+def picture(title: str, parts: Sequence[str], height: float = _HEIGHT) -> str:
+    return (
+        f'<svg viewBox="0 0 {WIDTH} {height:g}" width="{WIDTH}" height="{height:g}" role="img" '
+        f'aria-label="{escape(title)}" font-family="system-ui,sans-serif" font-size="11" '
+        f'fill="currentColor">{"".join(parts)}</svg>'
+    )
+
+
+def label(x: float, y: float, text: object, anchor: str = "middle") -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(str(text))}</text>'
+
+
+def box(x: float, y: float, width: float, height: float, colour: str, opacity: float, tip: str = "") -> str:
+    return (
+        f'<rect x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{height:.1f}" fill="{colour}" '
+        f'opacity="{opacity:.2g}">{f"<title>{escape(tip)}</title>" if tip else ""}</rect>'
+    )
+
+
+def bar_chart(title: str, names: Sequence[str], counts: Array, x_name: str, y_name: str) -> str:
+    """One bar for each name, which the caller keeps to a few dozen."""
+    ticks = _ticks(0, max(counts.max(), 1))
+    parts = _axes(ticks, x_name, y_name)
+    step = min((_RIGHT - _LEFT) / len(names), 64)
+    left = (_LEFT + _RIGHT - step * len(names)) / 2
+    every = math.ceil(len(names) / _MOST_BAR_LABELS)
+    for position, (name, count) in enumerate(zip(names, counts, strict=True)):
+        middle = left + step * (position + 0.5)
+        height = max(_BOTTOM - _height_of(count, ticks), 1 if count else 0)
+        parts.append(box(middle - step * 0.4, _BOTTOM - height, step * 0.8, height, BLUE, 1, f"{count:,}"))
+        if position % every == 0:
+            parts.append(label(middle, _BOTTOM + 15, name))
+        if every == 1:
+            parts.append(label(middle, _BOTTOM - height - 4, short(count)))
+    return picture(title, parts)
+
+
+def line_chart(title: str, x: Array, y: Array, x_name: str, y_name: str, mark: int | None = None) -> str:
+    """`y` over two or more rising positive integers `x`, with the point at position `mark` picked out."""
+    ticks = _ticks(min(y.min(), 0), max(y.max(), 0))
+    parts = _axes(ticks, x_name, y_name)
+    logarithmic = x[-1] > 20 * x[0]
+    stretch = np.log if logarithmic else np.asarray
+
+    def across(values: Array) -> Array:
+        return np.asarray(np.interp(stretch(values), stretch(x[[0, -1]]), [_LEFT + 8, _RIGHT - 8]))
+
+    x_ticks = np.outer(10 ** np.arange(10), [1, 2, 5]).ravel() if logarithmic else _ticks(x[0], x[-1], 8)
+    x_ticks = x_ticks[(x_ticks >= x[0]) & (x_ticks <= x[-1])]
+    parts += [label(at, _BOTTOM + 15, short(tick)) for at, tick in zip(across(x_ticks), x_ticks, strict=True)]
+
+    # Points closer than the eye can tell apart are dropped, which bounds the size of the picture.
+    columns = across(x)
+    shown = np.unique((columns * _MOST_POINTS / WIDTH).astype(int), return_index=True)[1]
+    shown = np.union1d(shown, [len(x) - 1, int(y.argmax()), mark or 0])
+    points = [(columns[i], _height_of(y[i], ticks)) for i in shown]
+    path = " ".join(f"{px:.1f},{py:.1f}" for px, py in points)
+    parts.append(f'<polyline points="{path}" fill="none" stroke="{BLUE}" stroke-width="2"/>')
+    if len(points) <= 40:
+        parts += [_dot(px, py, 2.5, BLUE) for px, py in points]
+    if mark is not None:
+        px, py = columns[mark], _height_of(y[mark], ticks)
+        anchor = "end" if px > _RIGHT - 30 else "middle"
+        parts += [_dot(px, py, 5, ORANGE), label(px, py - 8, f"{x_name} = {x[mark]}", anchor)]
+    return picture(title, parts)
+
+
+def _dot(x: float, y: float, radius: float, colour: str) -> str:
+    return f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius}" fill="{colour}"/>'
+
+
+def _ticks(low: float, high: float, most: int = 4) -> Array:
+    """Round whole numbers, evenly spaced, that enclose `low` and `high`."""
+    rough = max((high - low) / most, 1)
+    unit = 10 ** math.floor(math.log10(rough))
+    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
+    first = math.floor(low / step)
+    return np.arange(first, max(math.ceil(high / step), first + 1) + 1) * float(step)
+
+
+def _height_of(value: float, ticks: Array) -> float:
+    return float(np.interp(value, ticks[[0, -1]], [_BOTTOM, _TOP]))
+
+
+def _axes(ticks: Array, x_name: str, y_name: str) -> list[str]:
+    parts = [label(2, 10, y_name, "start"), label((_LEFT + _RIGHT) / 2, _HEIGHT - 5, x_name)]
+    for tick in ticks:
+        y = _height_of(tick, ticks)
+        parts += [box(_LEFT, y - 0.5, _RIGHT - _LEFT, 1, "currentColor", 0.15)]
+        parts += [label(_LEFT - 6, y + 4, short(tick), "end")]
+    return parts
