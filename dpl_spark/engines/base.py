@@ -4,14 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
+from dpl_spark.limits import AUTO_MAX_K
 
 T = TypeVar("T")
+
+ENGINES = ("local", "rdd", "dataframe")
+
+
+@dataclass(frozen=True)
+class EngineSettings:
+    """How to split a graph. Only `seed` and `block_size` bear on the answer."""
+
+    seed: int = 0
+    block_size: int | None = None
+    partitions: int | None = None  # threads, for the local engine
+    scratch_dir: str | None = None  # where the dataframe engine stages its blocks in place of caching them
+    k_max: int = AUTO_MAX_K
+    preflight: Callable[[int, int], None] | None = None  # gets the nodes and rows before the shuffle
+
+
+class Traffic(NamedTuple):
+    """What one pass cost."""
+
+    name: str
+    sent: int  # bytes of the task; every executor gets one copy
+    collected: int  # bytes of all results
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -47,6 +71,7 @@ class Engine(Protocol):
 
     name: str
     graph: Graph
+    traffic: list[Traffic]  # one entry for each finished `run`
 
     def run(self, name: str, task: Callable[[RowBlock], T], bytes_per_node: float = 8) -> list[T]:
         """Call `task` on every block, and return the results in block order.

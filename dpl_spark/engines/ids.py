@@ -1,0 +1,86 @@
+"""Node ids in working form: signed integers or bytes, whose order is that of the ids themselves."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from dpl_spark.core.arrays import Array
+from dpl_spark.errors import DplSparkError
+
+_SIGN_BIT = np.int64(-(2**63))
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+_HASHED_AT_ONCE = 1 << 16
+
+
+def is_text(ids: pa.Array | pa.ChunkedArray) -> bool:
+    return not pa.types.is_integer(ids.type)
+
+
+def to_working(ids: pa.ChunkedArray) -> pa.ChunkedArray:
+    if is_text(ids):
+        return ids.cast(pa.large_binary())
+    if ids.type == pa.uint64():
+        return pa.chunked_array([ids.to_numpy().view(np.int64) ^ _SIGN_BIT])
+    return ids
+
+
+def from_working(ids: pa.Array, id_type: pa.DataType) -> pa.Array:
+    if id_type == pa.uint64():
+        return pa.array((ids.to_numpy().astype(np.int64) ^ _SIGN_BIT).view(np.uint64))
+    if not is_text(ids):
+        return ids.cast(id_type)
+    try:
+        return ids.cast(id_type if ids.nbytes < 2**31 else pa.large_string())
+    except pa.ArrowInvalid:
+        raise DplSparkError("a node id is not valid UTF-8; decode the id columns first") from None
+
+
+def compact(values: Array) -> Array:
+    """Integers in 32 bits where they fit, since they are stored and shipped."""
+    fits = len(values) == 0 or (values.min() >= -(2**31) and values.max() < 2**31)
+    return values.astype(np.int32 if fits else np.int64, copy=False)
+
+
+def scramble(words: Array) -> Array:
+    """Mix the bits of each uint64, in place and one to one (the SplitMix64 finaliser)."""
+    words ^= words >> np.uint64(30)
+    words *= np.uint64(0xBF58476D1CE4E5B9)
+    words ^= words >> np.uint64(27)
+    words *= np.uint64(0x94D049BB133111EB)
+    words ^= words >> np.uint64(31)
+    return words
+
+
+def id_keys(ids: pa.Array, salt: int = 0) -> Array:
+    """An int64 for each id: the integer itself, or a hash of the text, which two ids may share."""
+    if not is_text(ids):
+        return np.asarray(ids.to_numpy(), dtype=np.int64)
+    keys = np.empty(len(ids), np.int64)
+    for start in range(0, len(ids), _HASHED_AT_ONCE):
+        stop = start + _HASHED_AT_ONCE
+        keys[start:stop] = _hash_text(ids[start:stop], salt).view(np.int64)
+    return keys
+
+
+def _hash_text(ids: pa.Array, salt: int) -> Array:
+    """Cut each id into 8-byte words, mix each with its place, and add them up."""
+    _, offset_buffer, data = ids.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int64, len(ids) + 1, ids.offset * 8)
+    size = int(offsets[-1] - offsets[0])
+    padded = np.zeros(size + 8, np.uint8)
+    if size:
+        padded[:size] = np.frombuffer(data, np.uint8, size, offsets[0])
+    word_at_byte: Array = np.ndarray((size + 1,), "<u8", padded, strides=(1,))
+
+    lengths = np.diff(offsets)
+    n_words = lengths // 8 + 1
+    first_word = np.cumsum(n_words) - n_words
+    place = np.arange(first_word[-1] + n_words[-1]) - np.repeat(first_word, n_words)
+    words = word_at_byte[np.repeat(offsets[:-1] - offsets[0], n_words) + 8 * place]
+
+    # The last word keeps only the id's own bytes, and a bit above them that tells where they end.
+    last, end_bit = first_word + n_words - 1, np.uint64(1) << (lengths % 8 * 8).astype(np.uint64)
+    words[last] = words[last] & (end_bit - np.uint64(1)) | end_bit
+    words ^= scramble((place + (salt << 32) + 1).view(np.uint64) * _ODD)
+    return np.add.reduceat(scramble(words), first_word)

@@ -1,0 +1,179 @@
+"""Fixtures for all tests: one classic Spark session, one Spark Connect server, and the public graphs."""
+
+import importlib.util
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+SPARK_FIXTURES = {"spark", "connect_spark"}
+
+os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+os.environ["PYSPARK_PYTHON"] = os.environ["PYSPARK_DRIVER_PYTHON"] = sys.executable
+
+# A server in a process of its own, which ends when the tests close its standard input or die.
+CONNECT_SERVER = """
+import os, sys
+from pyspark.sql import SparkSession
+builder = SparkSession.builder
+for setting in sys.argv[2:]:
+    builder = builder.config(*setting.split("=", 1))
+spark = builder.getOrCreate()
+spark.sparkContext.setLogLevel("ERROR")
+with open(sys.argv[1] + ".part", "w") as ready:
+    ready.write(spark.sparkContext.uiWebUrl)
+os.rename(sys.argv[1] + ".part", sys.argv[1])
+sys.stdin.read()
+spark.stop()
+"""
+
+
+def missing_for_spark():
+    if importlib.util.find_spec("pyspark") is None:
+        return "pyspark is not installed"
+    home = os.environ.get("JAVA_HOME")
+    if not shutil.which(os.path.join(home, "bin", "java") if home else "java"):
+        return "Java was not found (install Java 17 or later, or set JAVA_HOME)"
+    return None
+
+
+def in_ci():
+    return os.environ.get("CI", "").lower() in ("true", "1")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "spark: needs Java and PySpark")
+    config.addinivalue_line("markers", "slow: a Spark test that is not repeated on the oldest versions")
+    config.addinivalue_line("markers", "yarn: starts a YARN and an HDFS")
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SPARK_FIXTURES & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.spark)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if (item.get_closest_marker("spark") or item.get_closest_marker("yarn")) and missing_for_spark():
+        if in_ci():
+            pytest.fail(f"Spark tests must run in CI, but {missing_for_spark()}", pytrace=False)
+        pytest.skip(missing_for_spark())
+
+
+def pytest_terminal_summary(terminalreporter):
+    missing = missing_for_spark()
+    skipped = [r for r in terminalreporter.stats.get("skipped", []) if missing and missing in str(r.longrepr)]
+    if skipped:
+        notice = f"{len(skipped)} SPARK TESTS WERE SKIPPED: {missing}"
+        terminalreporter.write_sep("!", notice, red=True, bold=True)
+
+
+def spark_settings(folder):
+    return {
+        "spark.master": "local[2,2]",  # two cores, and a second try for a failed task
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.driver.memory": "2g",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.warehouse.dir": str(folder / "warehouse"),
+    }
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    from pyspark.sql import SparkSession
+
+    builder = SparkSession.builder.appName("dpl-spark tests")
+    for key, value in spark_settings(tmp_path_factory.mktemp("spark")).items():
+        builder = builder.config(key, value)
+    session = builder.getOrCreate()
+    session.sparkContext.setLogLevel("ERROR")
+    yield session
+    session.stop()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def connect_server_settings():
+    """Spark 4 has the server built in. Spark 3.5 needs the spark-connect jar."""
+    import pyspark
+
+    if any((Path(pyspark.__file__).parent / "jars").glob("spark-connect_*.jar")):
+        return {}
+    jar = os.environ.get("SPARK_CONNECT_JAR")
+    if not jar:
+        pytest.skip(f"PySpark {pyspark.__version__} has no Connect server; set SPARK_CONNECT_JAR to its jar")
+    return {"spark.driver.extraClassPath": jar}
+
+
+@pytest.fixture(scope="session")
+def connect_server(tmp_path_factory):
+    """The `sc://` address of a local Spark Connect server, and the address of its Spark UI."""
+    folder, port = tmp_path_factory.mktemp("connect"), free_port()
+    settings = spark_settings(folder) | connect_server_settings()
+    settings |= {
+        "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": port,
+        "spark.ui.enabled": "true",
+        "spark.ui.port": "0",
+    }
+    ready, log = folder / "ready", folder / "log"
+    command = [sys.executable, "-c", CONNECT_SERVER, str(ready), *(f"{k}={v}" for k, v in settings.items())]
+    env = {k: v for k, v in os.environ.items() if k not in ("SPARK_CONNECT_MODE_ENABLED", "SPARK_REMOTE")}
+    with log.open("w") as out:
+        server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=out, stderr=out, cwd=folder, env=env)
+    try:
+        deadline = time.monotonic() + 240
+        while not ready.exists():
+            if server.poll() is not None or time.monotonic() > deadline:
+                pytest.fail(f"the Spark Connect server did not start:\n{log.read_text()[-4000:]}")
+            time.sleep(0.1)
+        yield f"sc://127.0.0.1:{port}", ready.read_text()
+    finally:
+        server.stdin.close()
+        try:
+            server.wait(30)
+        except subprocess.TimeoutExpired:
+            server.kill()
+
+
+@pytest.fixture(scope="session")
+def connect_client(connect_server):
+    from pyspark.sql.connect.session import SparkSession
+
+    session = SparkSession(connect_server[0])
+    yield session
+    session.stop()
+
+
+@pytest.fixture
+def connect_spark(connect_client, monkeypatch):
+    """A Spark Connect session. PySpark picks its API by a process-wide switch, so that is set per test."""
+    monkeypatch.setenv("SPARK_CONNECT_MODE_ENABLED", "1")
+    session_class = type(connect_client)
+    monkeypatch.setattr(session_class, "_default_session", connect_client)
+    monkeypatch.setattr(session_class._active_session, "session", connect_client, raising=False)
+    return connect_client
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = Path(os.environ.get("DPL_SPARK_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public graphs are absent; set DPL_SPARK_DATA to their folder")
+    return folder
