@@ -1,0 +1,108 @@
+"""What the readers and writers need of a file system."""
+
+from __future__ import annotations
+
+import builtins
+import os
+import re
+import uuid
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
+from typing import BinaryIO
+
+import pyarrow as pa
+
+from dpl_spark.errors import DplSparkError
+
+
+@dataclass(frozen=True, order=True)
+class File:
+    path: str
+    size: int
+
+
+class FileSystem(ABC):
+    """Every failure is a `DplSparkError` that names the path."""
+
+    @abstractmethod
+    def exists(self, path: str) -> bool: ...
+
+    @abstractmethod
+    def is_dir(self, path: str) -> bool: ...
+
+    @abstractmethod
+    def list(self, path: str) -> builtins.list[str]:
+        """The sorted names in a folder; none if there is no such folder."""
+
+    @abstractmethod
+    def find(self, pattern: str) -> builtins.list[File]:
+        """The data files that a file name, a folder or a glob stands for, in order."""
+
+    @abstractmethod
+    def read_bytes(self, path: str) -> bytes: ...
+
+    @abstractmethod
+    def head(self, file: File, size: int) -> bytes:
+        """The first `size` bytes."""
+
+    @abstractmethod
+    def create(self, path: str) -> AbstractContextManager[BinaryIO]:
+        """Open a new file to write, making its parent folders."""
+
+    @abstractmethod
+    def replace(self, staged: str, path: str) -> None:
+        """Move a file or folder to `path`, in place of what is there."""
+
+    @abstractmethod
+    def delete(self, path: str) -> None:
+        """Remove a file or a whole folder, if it is there."""
+
+    def resolve(self, path: str) -> str:
+        """The full name of the place that a write to `path` ends up in."""
+        return path.rstrip("/")
+
+    def open(self, path: str) -> pa.NativeFile:
+        return pa.BufferReader(self.read_bytes(path))
+
+    def write_bytes(self, path: str, data: bytes) -> None:
+        """Write a file whole or not at all."""
+        path = self.resolve(path)
+        with self.staging(path) as staged:
+            with self.create(staged) as sink:
+                sink.write(data)
+            self.replace(staged, path)
+
+    @contextmanager
+    def staging(self, path: str) -> Iterator[str]:
+        """A hidden name beside `path`, so that a rename can move it into place. Cleared on exit."""
+        staged = staging_prefix(path) + uuid.uuid4().hex[:12]
+        try:
+            yield staged
+        finally:
+            with suppress(DplSparkError):  # the error that brought us here matters more
+                self.delete(staged)
+
+
+def join(folder: str, *names: str) -> str:
+    return "/".join([str(folder).rstrip("/"), *names])
+
+
+def split(path: str) -> tuple[str, str]:
+    """The parent folder and the name of a resolved path. The root is its own parent."""
+    root = re.match(r"(\w+:(//[^/]*)?)?/?", path)
+    cut = root.end() if root else 0
+    folder, _, name = path[cut:].rpartition("/")
+    return path[:cut] + folder, name
+
+
+def staging_prefix(path: str) -> str:
+    folder, name = split(path)
+    return join(folder, f".dpl-staged-{zlib.crc32(os.fsencode(name)):08x}-")
+
+
+def is_hidden(name: str) -> bool:
+    """Spark's rule for the files in a folder that hold no data, such as _SUCCESS and checksums."""
+    return name.startswith((".", "_"))
