@@ -1,0 +1,182 @@
+"""From edges in any form to a community for every node."""
+
+from __future__ import annotations
+
+import os
+import time
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dpl_spark.api.alignment import warm_start
+from dpl_spark.api.checkpoint import FolderCheckpoint
+from dpl_spark.api.estimate import check_memory
+from dpl_spark.api.fitted import Fitted
+from dpl_spark.api.graph import LoadedGraph, load_graph
+from dpl_spark.api.in_memory import EDGE_COLUMNS
+from dpl_spark.api.inputs import load_labels
+from dpl_spark.api.options import FitRequest, fit_request
+from dpl_spark.api.result import Communities
+from dpl_spark.api.sessions import choose_engine, session_for, session_of
+from dpl_spark.api.summary import Seconds, Summary
+from dpl_spark.core.measures import block_density, modularity, relative_density
+from dpl_spark.errors import DplSparkError
+from dpl_spark.fit.driver import fit
+from dpl_spark.fit.options import FitOptions
+from dpl_spark.fit.outcome import Fit
+from dpl_spark.limits import MAX_K
+from dpl_spark.progress import Progress
+
+
+def detect_communities(
+    edges: Any,
+    k: int | str | tuple[int, int] | None = None,
+    *,
+    model: str = FitOptions.model,
+    init: str = FitOptions.init,
+    repair: bool = FitOptions.repair,
+    criterion: str = FitOptions.criterion,
+    initial_labels: Any = None,
+    block_size: int | None = None,
+    max_rounds: int = FitOptions.max_rounds,
+    seed: int = FitOptions.seed,
+    engine: str = "auto",
+    partitions: int | None = None,
+    src: str | int | None = None,
+    dst: str | int | None = None,
+    weight: str | int | None = None,
+    nodes: Any = None,
+    spark: Any = None,
+    master: str | None = None,
+    remote: str | None = None,
+    checkpoint_dir: str | os.PathLike[str] | None = None,
+    scratch_dir: str | os.PathLike[str] | None = None,
+    quiet: bool = False,
+    **reading: Any,
+) -> Communities:
+    """Find a community for every node of an undirected graph (Deng, Huang and Zhang 2024).
+
+    `edges` is a path, a Spark or pandas DataFrame, an RDD or list of pairs, a GraphFrame, a pyarrow Table,
+    a SciPy sparse matrix or a NetworkX graph. `k` is a number, a range such as "2:40" or (2, 40), or "auto".
+    Left out, it is "auto", or with `initial_labels` the number of their communities. The other keywords
+    mirror the options of `dpl-spark detect`, and `reading` takes those of `read_edges`.
+
+    >>> triangle = [("a", "b"), ("b", "c"), ("c", "a")]
+    >>> detect_communities(triangle, k=1, quiet=True).summary.sizes
+    [3]
+    """
+    request = fit_request(
+        edges,
+        k=k,
+        model=model,
+        init=init,
+        repair=repair,
+        criterion=criterion,
+        initial_labels=initial_labels,
+        block_size=block_size,
+        max_rounds=max_rounds,
+        seed=seed,
+        engine=engine,
+        partitions=partitions,
+        src=src,
+        dst=dst,
+        weight=weight,
+        nodes=nodes,
+        checkpoint_dir=checkpoint_dir,
+        scratch_dir=scratch_dir,
+        **reading,
+    )
+    callers = session_of(edges, spark)
+    paths = [edges, nodes, initial_labels, checkpoint_dir]
+    with session_for(callers, paths, engine, master, remote) as session:
+        return Communities(run_fit(request, session, Progress(quiet)), callers)
+
+
+def run_fit(request: FitRequest, spark: Any, progress: Progress) -> Fitted:
+    """Load the graph, fit it and free it. `spark` is None to do all of that in-process."""
+    started, options = time.perf_counter(), request.options
+    engine_name = choose_engine(request.graph.engine, spark)
+    checkpoint = earlier = initial = None
+    if request.checkpoint_dir is not None:
+        checkpoint = FolderCheckpoint(request.checkpoint_dir, request, spark, progress)
+    if request.initial_labels is not None:
+        earlier = load_labels(request.initial_labels, spark, progress)
+        if request.k_from_initial_labels:  # a bound for the memory check, until the nodes are known
+            options = replace(options, k_max=min(max(len(earlier["community"].unique()), 1), MAX_K))
+
+    def preflight(n_nodes: int, n_rows: int) -> None:
+        check_memory(n_nodes, n_rows, options.k_max, engine_name, spark, progress)
+
+    wanted = replace(request.graph, settings=replace(request.graph.settings, k_max=options.k_max))
+    with load_graph(wanted, spark, progress, preflight) as loaded:
+        graph = loaded.engine.graph
+        if options.k_min > graph.n_nodes:
+            raise DplSparkError(
+                f"K = {options.k_min:,} is more than the {graph.n_nodes:,} nodes that have an edge; "
+                "ask for fewer communities"
+            )
+        if earlier is not None:
+            initial = warm_start(earlier, graph.ids, progress)
+            if request.k_from_initial_labels:
+                k = int(np.count_nonzero(np.bincount(initial[initial >= 0])))
+                options = replace(options, k_min=k, k_max=k)
+        if checkpoint is not None:
+            with progress.phase("fingerprint"):
+                checkpoint.bind(loaded.engine, initial)
+        found = fit(loaded.engine, options, progress, initial, checkpoint)
+        with progress.phase("label"):
+            labels = _label_table(loaded, found)
+        figures = _figures(loaded, found, options, labels)
+    summary = Summary.from_dict({**figures, **run_record(progress, started)})
+    columns = {name: value for name in EDGE_COLUMNS if (value := getattr(wanted.reading, name)) is not None}
+    return Fitted(labels, summary, found.block_counts, float(found.count_scale), columns)
+
+
+def run_record(progress: Progress, started: float) -> dict[str, Any]:
+    """The summary's warnings and seconds, as they stand now."""
+    seconds = {"total": time.perf_counter() - started, **progress.seconds}
+    return {
+        "warnings": list(progress.warnings),
+        "seconds": Seconds({phase: round(value, 6) for phase, value in seconds.items()}),
+    }
+
+
+def _label_table(loaded: LoadedGraph, found: Fit) -> pa.Table:
+    """The graph says nothing of a node without an edge, so it gets the best guess from the shares alone."""
+    extra = (0, len(loaded.ids) - len(found.labels))
+    share = found.sizes.max() / found.sizes.sum()
+    columns = {
+        "id": loaded.ids,
+        "community": np.pad(found.labels.astype(np.int32), extra, constant_values=found.sizes.argmax()),
+        "probability": np.pad(found.probability, extra, constant_values=share),
+        "degree": np.pad(loaded.engine.graph.degree, extra),
+    }
+    return pa.table(columns).sort_by("id")
+
+
+def _figures(loaded: LoadedGraph, found: Fit, options: FitOptions, labels: pa.Table) -> dict[str, Any]:
+    sizes = np.bincount(labels["community"].to_numpy(), minlength=len(found.sizes))
+    return {
+        **loaded.counts(),
+        "k": np.count_nonzero(sizes),
+        "sizes": sizes,
+        "modularity": modularity(found.block_counts),
+        "relative_density": relative_density(found.block_counts, sizes),
+        "rounds": len(found.rounds),
+        "converged": found.converged,
+        "stop_reason": found.stop_reason,
+        "model": options.model,
+        "seed": options.seed,
+        "start": found.start,
+        "start_scores": found.start_scores,
+        "criterion": options.criterion,
+        "score": found.score,
+        "k_scores": [{"k": k, "score": score} for k, score in sorted(found.k_scores.items())],
+        "history": [asdict(one_round) for one_round in found.rounds],
+        "components": found.components,
+        "blocks": loaded.engine.graph.n_blocks,
+        "shares": found.sizes / found.sizes.sum(),
+        "block_matrix": block_density(found.block_counts, found.sizes),
+    }

@@ -1,0 +1,102 @@
+"""Measure any labeling of a graph, and compare it with the truth."""
+
+from __future__ import annotations
+
+import os
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dpl_spark.api.alignment import align, no_overlap
+from dpl_spark.api.graph import load_graph
+from dpl_spark.api.inputs import load_labels
+from dpl_spark.api.options import graph_request
+from dpl_spark.api.sessions import session_for, session_of
+from dpl_spark.api.summary import plain
+from dpl_spark.core.arrays import Array, narrow
+from dpl_spark.core.block import RowBlock
+from dpl_spark.core.counts import adjacency
+from dpl_spark.core.measures import agreement, modularity, relative_density
+from dpl_spark.engines.base import Engine
+from dpl_spark.progress import Progress
+
+
+def evaluate(
+    edges: Any,
+    labels: Any,
+    truth: Any = None,
+    *,
+    nodes: Any = None,
+    engine: str = "auto",
+    partitions: int | None = None,
+    spark: Any = None,
+    master: str | None = None,
+    remote: str | None = None,
+    scratch_dir: str | os.PathLike[str] | None = None,
+    quiet: bool = False,
+    **reading: Any,
+) -> dict[str, Any]:
+    """The summary's measures for `labels`; with `truth`, also nmi, nmi_joint and ari.
+
+    Nodes that `labels` leaves out are counted in `unlabelled_nodes`, and are left out of the measures with
+    their edges. The agreement is over the `compared_nodes` that have an edge and a label on both sides.
+    """
+    request = graph_request(
+        edges, nodes=nodes, engine=engine, partitions=partitions, scratch_dir=scratch_dir, **reading
+    )
+    progress, paths = Progress(quiet), [edges, labels, truth, nodes]
+    with session_for(session_of(edges, spark), paths, engine, master, remote) as session:
+        given = load_labels(labels, session, progress)
+        true = None if truth is None else load_labels(truth, session, progress)
+        with load_graph(request, session, progress) as loaded:
+            linked = loaded.engine.graph.ids
+            communities, unknown_ids = align(given, loaded.ids, "labels")
+            of_linked = communities[: len(linked)]
+            if of_linked.max() < 0:
+                raise no_overlap(given, linked, "labels")
+            sizes = np.bincount(communities[communities >= 0])
+            block_counts = _block_counts(loaded.engine, of_linked, len(sizes))
+            counts = loaded.counts()
+
+    unlabelled = int((communities < 0).sum())
+    if unlabelled:
+        progress.warn(
+            f"{unlabelled:,} nodes have no label; the measures leave out those nodes and their edges"
+        )
+    measures = {
+        "k": np.count_nonzero(sizes),
+        "modularity": modularity(block_counts) if block_counts.nnz else None,
+        "relative_density": relative_density(block_counts, sizes),
+    }
+    coverage = {"unlabelled_nodes": unlabelled, "unknown_ids": unknown_ids}
+    if true is not None:
+        true_communities, _ = align(true, linked, "true labels")
+        both = (of_linked >= 0) & (true_communities >= 0)
+        if not both.any():
+            raise no_overlap(true, linked, "true labels and the labels together")
+        if without_truth := int((true_communities < 0).sum()):
+            progress.warn(f"{without_truth:,} nodes with an edge have no true label, and are not compared")
+        measures.update(agreement(of_linked[both], true_communities[both]))
+        coverage.update(compared_nodes=int(both.sum()), nodes_without_truth=without_truth)
+    result: dict[str, Any] = plain(
+        {**measures, **counts, **coverage, "sizes": sizes, "warnings": progress.warnings}
+    )
+    return result
+
+
+def _block_counts(engine: Engine, labels: Array, k: int) -> Any:
+    """O as a sparse array, since other tools' labels may have far more communities than a fit can."""
+    with_unlabelled = narrow(np.where(labels < 0, k, labels), k + 1)
+    entry_bytes = 16 * min(2 * engine.graph.n_edges, engine.graph.n_blocks * (k + 1) ** 2)
+    task = partial(_block_part, with_unlabelled, k + 1)
+    parts = engine.run("count edges between communities", task, entry_bytes / len(labels))
+    weights, rows, columns = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    return sparse.csr_array((weights, (rows, columns)), shape=(k + 1, k + 1))[:k, :k]
+
+
+def _block_part(labels: Array, k: int, block: RowBlock) -> tuple[Array, Array, Array]:
+    own = (np.ones(block.n_rows), (labels[block.nodes], np.arange(block.n_rows)))
+    part = (sparse.csr_matrix(own, shape=(k, block.n_rows)) @ adjacency(block, k, labels)).tocoo()
+    return part.data, part.row, part.col

@@ -1,0 +1,86 @@
+"""Prediction by DataFrame operations alone, so that the edges stay on the cluster and Connect can run it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from scipy import sparse
+
+from dpl_spark.core.mixture import Mixture
+from dpl_spark.engines.frames import to_dataframe
+from dpl_spark.errors import DplSparkError
+
+_INTEGER_TYPES = ("tinyint", "smallint", "int", "bigint")
+
+
+def predict_on_spark(known: pa.Table, mixture: Mixture, edges: Any) -> Any:
+    """`known` has id and community; `edges` has src, dst and perhaps weight."""
+    id_type, weighted = dict(edges.dtypes)["src"], "weight" in edges.columns
+    _refuse_bad_rows(edges, weighted)
+    known, key_type = join_keys(known, id_type)
+    members = to_dataframe(edges.sparkSession, known)
+
+    # One scan gives both directions, so input that changes when it is recomputed stays symmetric.
+    halves = edges.selectExpr(
+        "inline(array(struct(src AS node, dst AS other), struct(dst AS node, src AS other)))",
+        f"if(src = dst, 0D, {'weight' if weighted else '1D'}) AS weight",
+    )
+    of_new_nodes = halves.selectExpr("*", f"cast(node AS {key_type}) AS id").join(members, "id", "left_anti")
+    neighbours = _aggregate(
+        of_new_nodes, ["node", "other"], f"{'sum' if weighted else 'max'}(weight) AS weight"
+    )
+    labelled = neighbours.selectExpr("*", f"cast(other AS {key_type}) AS id").join(members, "id", "left")
+    counts = _aggregate(
+        labelled, ["node", "community"], "sum(weight) AS weight", "count_if(weight > 0) AS degree"
+    )
+    rows = _aggregate(
+        counts,
+        ["node"],
+        "sort_array(collect_list(if(community IS NULL, NULL, struct(community, weight)))) AS counts",
+        "cast(sum(degree) AS int) AS degree",
+    ).selectExpr("node", "counts.community AS communities", "counts.weight AS weights", "degree")
+    schema = f"id {id_type}, community int, probability double, degree int"
+    return rows.mapInArrow(partial(_classify, mixture), schema)
+
+
+def join_keys(table: pa.Table, other_type: str) -> tuple[pa.Table, str]:
+    """`table` with its first column, the ids, in a Spark type that ids of `other_type` can be cast to.
+
+    Integers meet text by their spelling: Spark's own coercion would take "007" for 7, or fail on "a".
+    """
+    integers = other_type in _INTEGER_TYPES and pa.types.is_signed_integer(table["id"].type)
+    ids = table["id"].cast(pa.int64() if integers else pa.string())
+    return table.set_column(0, "id", ids), "bigint" if integers else "string"
+
+
+def _aggregate(frame: Any, keys: list[str], *expressions: str) -> Any:
+    from pyspark.sql.functions import expr
+
+    return frame.groupBy(*keys).agg(*map(expr, expressions))
+
+
+def _refuse_bad_rows(edges: Any, weighted: bool) -> None:
+    bad = "src IS NULL OR dst IS NULL"
+    if weighted:  # Spark orders NaN above infinity
+        bad += " OR weight IS NULL OR weight < 0 OR weight >= double('Infinity')"
+    if rows := edges.where(bad).limit(1).collect():
+        raise DplSparkError(
+            f"the edge {tuple(rows[0])!r} has a missing end point, or a weight that is missing, negative or "
+            "not finite; mend it, or pass skip_bad_rows=True"
+        )
+
+
+def _classify(mixture: Mixture, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        ids, communities, weights, degree = batch.columns
+        offsets = np.asarray(communities.offsets)
+        entries = (np.asarray(weights.flatten()), np.asarray(communities.flatten()), offsets - offsets[0])
+        community, probability = mixture.classify(sparse.csr_matrix(entries, (len(ids), len(mixture.shares))))
+        yield pa.RecordBatch.from_arrays(
+            [ids, pa.array(community), pa.array(probability), degree],
+            ["id", "community", "probability", "degree"],
+        )

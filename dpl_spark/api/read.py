@@ -1,0 +1,26 @@
+"""Read an edge list without fitting it."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from dpl_spark.api.inputs import load_edges
+from dpl_spark.api.options import path_text, read_options
+from dpl_spark.api.sessions import is_dataframe, session_for, session_of
+from dpl_spark.engines.frames import to_table
+from dpl_spark.progress import Progress
+
+
+def read_edges(
+    path: str | os.PathLike[str], spark: Any = None, *, quiet: bool = False, **reading: Any
+) -> Any:
+    """The columns src and dst, and weight if one is named: a DataFrame with `spark`, else a pyarrow Table.
+
+    `reading` holds src, dst, weight, format, delimiter, header, encoding, comment, skip_rows, decimal,
+    id_type and skip_bad_rows. Rows come as they are in the file, with their loops and repeats.
+    """
+    path, options = path_text(path, "edge list"), read_options(reading)
+    with session_for(session_of(None, spark), [path], engine="local") as session:
+        data = load_edges(path, options, session, Progress(quiet), in_process=spark is None).data
+        return to_table(data) if spark is None and is_dataframe(data) else data

@@ -1,0 +1,128 @@
+"""What `detect_communities` and `load` hand back."""
+
+from __future__ import annotations
+
+import os
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dpl_spark.api.fitted import Fitted
+from dpl_spark.api.options import path_text
+from dpl_spark.api.predict import predict
+from dpl_spark.api.sessions import session_for, session_of
+from dpl_spark.api.summary import Summary
+from dpl_spark.core.arrays import Array
+from dpl_spark.engines.frames import to_dataframe
+from dpl_spark.io.output import Outputs, check_target
+from dpl_spark.progress import Progress
+from dpl_spark.report.communities import community_table
+from dpl_spark.report.page import notebook_html
+
+_SIZES_SHOWN = 12
+
+
+class Communities:
+    """A fitted graph. It lives on the driver, and holds nothing on the executors."""
+
+    def __init__(self, fitted: Fitted, spark: Any = None) -> None:
+        self._fitted, self._spark = fitted, spark
+
+    @cached_property
+    def labels(self) -> Any:
+        """Id, community, probability and degree: a DataFrame for Spark input, else a pyarrow Table."""
+        return self.to_arrow() if self._spark is None else to_dataframe(self._spark, self.to_arrow())
+
+    def to_arrow(self) -> pa.Table:
+        """The labels as a pyarrow Table, sorted by id, whatever the input was."""
+        return self._fitted.labels
+
+    @property
+    def summary(self) -> Summary:
+        return self._fitted.summary
+
+    @property
+    def shares(self) -> Array:
+        """(K,) each community's share of the nodes that have an edge."""
+        return np.array(self.summary.shares)
+
+    @property
+    def block_matrix(self) -> Array:
+        """(K, K) the density of edges within and between the communities."""
+        return np.array(self.summary.block_matrix)
+
+    @cached_property
+    def communities(self) -> pa.Table:
+        """One row for each community: its size, share, conductance and best-connected members."""
+        return community_table(self._fitted.labels, self._fitted.block_counts)
+
+    def predict(self, new_edges: Any, *, quiet: bool = False, **reading: Any) -> Any:
+        """Label the nodes of `new_edges` that had no edge in the fit, from their edges to those that had.
+
+        It takes all that `detect_communities` takes as edges, and gives the columns of `labels`.
+        """
+        return predict(self._fitted, new_edges, reading, self._spark, Progress(quiet))
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a folder of JSON and Parquet that `load` opens."""
+        path = path_text(path, "model folder")
+        with session_for(self._spark, [path]) as spark:
+            check_target(path, overwrite, spark)
+            with Outputs(spark) as outputs:
+                outputs.folder(path, self._fitted.files())
+
+    def write_labels(
+        self, path: str | os.PathLike[str], *, overwrite: bool = False, raw_ids: bool = False
+    ) -> None:
+        """Write the labels as the command does: one .csv or .tsv file, or else Parquet."""
+        path = path_text(path, "output")
+        with session_for(self._spark, [path]) as spark:
+            check_target(path, overwrite, spark)
+            with Outputs(spark) as outputs:
+                outputs.labels(self._fitted.labels, path, Progress(quiet=True), raw_ids=raw_ids)
+
+    def write_report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write one HTML page that needs no network."""
+        path = path_text(path, "report")
+        with session_for(self._spark, [path]) as spark:
+            check_target(path, overwrite, spark)
+            with Outputs(spark) as outputs:
+                outputs.file(path, self._fitted.report())
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return (
+            f"Communities(k={summary.k}, nodes={summary.nodes}, edges={summary.edges}, "
+            f"modularity={summary.modularity:.3f}, converged={summary.converged}, sizes=[{_sizes(summary)}])"
+        )
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self.summary.to_dict(), self._fitted.labels, self._fitted.block_counts)
+
+
+def load(path: str | os.PathLike[str], spark: Any = None) -> Communities:
+    """Open a saved result. With `spark`, its labels are a DataFrame; else they are a pyarrow Table."""
+    path = path_text(path, "model folder")
+    with session_for(session_of(None, spark), [path]) as session:
+        return Communities(Fitted.read(path, session), spark)
+
+
+def describe(summary: Summary) -> str:
+    """The result in a few lines, for people."""
+    density = "undefined" if summary.relative_density is None else f"{summary.relative_density:.3f}"
+    ending = "converged" if summary.converged else f"not converged ({summary.stop_reason})"
+    return (
+        f"{summary.k:,} {'community' if summary.k == 1 else 'communities'} in {summary.nodes:,} nodes and "
+        f"{summary.edges:,} {'edge' if summary.edges == 1 else 'edges'}\n"
+        f"sizes: {_sizes(summary)}\n"
+        f"modularity {summary.modularity:.3f}, relative density {density}\n"
+        f"{ending} after {summary.rounds} {'round' if summary.rounds == 1 else 'rounds'}; "
+        f"{summary.seconds['total']:.1f} s on the {summary.engine} engine"
+    )
+
+
+def _sizes(summary: Summary) -> str:
+    shown = ", ".join(map(str, summary.sizes[:_SIZES_SHOWN]))
+    return shown if len(summary.sizes) <= _SIZES_SHOWN else f"{shown}, ..."

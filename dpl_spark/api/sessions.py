@@ -1,0 +1,96 @@
+"""Decide whether a call needs Spark, and with which session and engine."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from dpl_spark.api.options import is_path, path_text
+from dpl_spark.engines.session import active_session, is_connect, spark_session, under_spark_submit
+from dpl_spark.errors import DplSparkError
+from dpl_spark.io.files import needs_spark
+
+
+def is_a(value: Any, package: str, class_name: str) -> bool:
+    """`isinstance` for the classes of optional packages, without importing them."""
+    return any(
+        cls.__name__ == class_name and cls.__module__.split(".")[0] == package for cls in type(value).__mro__
+    )
+
+
+def is_dataframe(value: Any) -> bool:
+    return is_a(value, "pyspark", "DataFrame")
+
+
+def is_graph_frame(value: Any) -> bool:
+    return all(is_dataframe(getattr(value, part, None)) for part in ("vertices", "edges"))
+
+
+def session_of(edges: Any, spark: Any = None) -> Any:
+    """The session that the caller handed over, with the edges or as `spark`; else None."""
+    if spark is not None and not is_a(spark, "pyspark", "SparkSession"):
+        raise DplSparkError(f"spark must be a SparkSession, not {type(spark).__name__}")
+    if is_dataframe(edges):
+        return edges.sparkSession
+    if is_graph_frame(edges):
+        return edges.edges.sparkSession
+    if is_a(edges, "pyspark", "RDD"):
+        from pyspark.sql import SparkSession
+
+        return spark or active_session() or SparkSession(edges.context)
+    return spark
+
+
+@contextmanager
+def session_for(
+    spark: Any,
+    paths: Iterable[Any],
+    engine: str = "auto",
+    master: str | None = None,
+    remote: str | None = None,
+) -> Iterator[Any]:
+    """The session to work with, or None to work in-process. One that is started here is stopped here.
+
+    Anything in `paths` that is no path is passed over.
+    """
+    if spark is None and engine != "local" and not (master or remote):
+        spark = active_session()
+    wanted = spark is None and (
+        bool(master or remote)
+        or engine in ("rdd", "dataframe")
+        or under_spark_submit()
+        or any(needs_spark(path_text(path, "file name")) for path in paths if is_path(path))
+    )
+    with _own_errors(), spark_session(master, remote) if wanted else nullcontext(spark) as session:
+        yield session
+
+
+def choose_engine(engine: str, spark: Any) -> str:
+    if spark is None:
+        return "local"
+    if engine == "rdd" and is_connect(spark):
+        raise DplSparkError("a Spark Connect session has no RDD API; use the dataframe engine, or auto")
+    if engine == "auto":
+        return "dataframe" if is_connect(spark) else "rdd"
+    return engine
+
+
+@contextmanager
+def _own_errors() -> Iterator[None]:
+    """Raise Spark's failures as ours, with the line that gives the cause in place of pages of stack."""
+    try:
+        yield
+    except Exception as error:
+        if is_a(error, "py4j", "Py4JError") or is_a(error, "pyspark", "PySparkException"):
+            raise DplSparkError(_cause(str(error))) from error
+        raise
+
+
+def _cause(trace: str) -> str:
+    if ours := re.search(r"^[\w.]*DplSparkError: (.+)", trace, re.MULTILINE):
+        return ours[1]
+    thrown = re.findall(r"^(?:Caused by: |: )?[\w.$]*(?:Error|Exception): .+", trace, re.MULTILINE)
+    line = thrown[-1] if thrown else trace.strip().partition("\n")[0]
+    return f"Spark failed: {line.removeprefix('Caused by').lstrip(': ')[:1000]} (its log has the details)"

@@ -1,0 +1,105 @@
+"""Stages on disk in Spark ML's layout: JSON in metadata/, and a model's labels as Parquet in data/.
+
+All of it goes through DataFrames. PySpark's own writer needs the JVM, which a Connect client does not have,
+and a stage must land on the same file system as its Pipeline.
+"""
+
+from __future__ import annotations
+
+import json
+import time
+from typing import Any
+
+from pyspark.errors import AnalysisException
+from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
+
+from dpl_spark.api.fitted import Fitted
+from dpl_spark.api.formats import Format
+from dpl_spark.api.result import Communities
+from dpl_spark.engines.frames import to_dataframe, to_table
+from dpl_spark.errors import DplSparkError
+from dpl_spark.io.connect_files import literal
+from dpl_spark.io.files import join
+from dpl_spark.io.spark_errors import explained
+
+_FORMAT = Format("dpl-spark pipeline stage", 1)
+
+
+class Persistent(MLWritable, MLReadable[Any]):
+    def write(self) -> MLWriter:
+        return _Writer(self)
+
+    @classmethod
+    def read(cls) -> MLReader[Any]:
+        return _Reader(cls)
+
+
+class _Writer(MLWriter):
+    def __init__(self, stage: Any) -> None:
+        super().__init__()
+        self._stage = stage
+
+    def save(self, path: str) -> None:
+        spark, stage = self.sparkSession, self._stage
+        metadata = {
+            **_FORMAT.stamp(),
+            "class": _public_name(type(stage)),
+            "timestamp": round(time.time() * 1000),
+            "sparkVersion": spark.version,
+            "uid": stage.uid,
+            "paramMap": {param.name: value for param, value in stage._paramMap.items()},
+            "defaultParamMap": {param.name: value for param, value in stage._defaultParamMap.items()},
+        }
+        mode = "overwrite" if self.shouldOverwrite else "error"
+        with explained("write", str(path)):
+            if not self.shouldOverwrite and _read_metadata(spark, path) is not None:
+                raise DplSparkError(
+                    f"{path} already exists; use write().overwrite().save(path) to replace it"
+                )
+            if hasattr(stage, "result"):
+                metadata["model"] = stage.result._fitted.parameters()
+                to_dataframe(spark, stage.result.to_arrow()).write.parquet(join(path, "data"), mode)
+            # Last, so that a save that was cut short does not load.
+            line = spark.createDataFrame([(json.dumps(metadata),)], "value string")
+            line.coalesce(1).write.mode(mode).text(join(path, "metadata"))
+
+
+class _Reader(MLReader[Any]):
+    def __init__(self, stage_class: type) -> None:
+        super().__init__()
+        self._class = stage_class
+
+    def load(self, path: str) -> Any:
+        spark, path = self.sparkSession, str(path)
+        with explained("read", path):
+            text = _read_metadata(spark, path)
+            if text is None:
+                raise DplSparkError(f"there is no saved stage at {path}; give the folder that save wrote")
+            metadata = _FORMAT.parse(text, path)
+            if metadata["class"] != _public_name(self._class):
+                raise DplSparkError(f"{path} holds a {metadata['class']}; load it with that class")
+            if "model" in metadata:
+                labels = to_table(spark.read.parquet(literal(join(path, "data")))).sort_by("id")
+                stage = self._class(
+                    Communities(Fitted.from_parameters(metadata["model"], labels, path), spark)
+                )
+            else:
+                stage = self._class()
+        stage._resetUid(metadata["uid"])._setDefault(**metadata["defaultParamMap"])
+        return stage.setParams(**metadata["paramMap"])
+
+
+def _read_metadata(spark: Any, path: str) -> str | None:
+    try:
+        rows = spark.read.text(literal(join(path, "metadata"))).take(1)
+    except AnalysisException as error:
+        if "PATH_NOT_FOUND" in str(error):
+            return None
+        raise
+    return str(rows[0][0]) if rows else None
+
+
+def _public_name(stage_class: type) -> str:
+    """A Pipeline imports its stages by this name, so ours must not depend on which file holds them."""
+    module = stage_class.__module__
+    return f"{'dpl_spark.ml' if module.startswith('dpl_spark.ml.') else module}.{stage_class.__name__}"
