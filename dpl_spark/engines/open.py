@@ -5,7 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from dpl_spark.engines.base import ENGINES, Engine, EngineSettings
+from dpl_spark.engines.cluster import Cluster
+from dpl_spark.engines.distributed import SparkEngine
 from dpl_spark.engines.local import LocalEngine
+from dpl_spark.engines.shipping import is_connect
 from dpl_spark.errors import DplSparkError
 from dpl_spark.progress import Progress
 
@@ -18,4 +21,19 @@ def open_engine(name: str, edges: Any, settings: EngineSettings, progress: Progr
     """
     if name not in ENGINES:
         raise DplSparkError(f"there is no engine {name!r}; choose one of {', '.join(ENGINES)}")
-    return LocalEngine(edges, settings, progress)
+    if name == "local":
+        return LocalEngine(edges, settings, progress)
+    return SparkEngine(_cluster(name, edges.sparkSession, settings, progress), edges, settings, progress)
+
+
+def _cluster(name: str, spark: Any, settings: EngineSettings, progress: Progress) -> Cluster[Any]:
+    """Imports on demand, since these modules need pyspark."""
+    if name == "dataframe":
+        from dpl_spark.engines.dataframe import FrameCluster
+
+        return FrameCluster(spark, settings.scratch_dir, progress)
+    if is_connect(spark):
+        raise DplSparkError("a Spark Connect session has no RDD API; use --engine dataframe, or auto")
+    from dpl_spark.engines.rdd import RddCluster
+
+    return RddCluster(spark)
