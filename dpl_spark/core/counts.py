@@ -16,13 +16,18 @@ _CHUNK_CELLS = 1 << 17  # rows x K at a time, so that scores stay in the process
 _DENSE_CELLS_PER_ENTRY = 3
 
 
-def adjacency(block: RowBlock, n_columns: int, columns: Array | None = None, dtype: Any = np.float64) -> Any:
-    """The block as a SciPy matrix. With `columns`, entry j moves to `columns[j]`, where entries add up."""
+def adjacency(
+    block: RowBlock, n_columns: int, columns: Array | None = None, dtype: Any = np.float64, unit: float = 1.0
+) -> Any:
+    """The block as a SciPy matrix, with weights in multiples of `unit`.
+
+    With `columns`, entry j moves to `columns[j]`, where entries add up.
+    """
     if columns is None:
         indices = block.indices
     else:
         indices = columns.take(block.indices).astype(block.indptr.dtype, copy=False)
-    data = np.ones(len(indices), dtype) if block.weights is None else block.weights.astype(dtype)
+    data = np.ones(len(indices), dtype) if block.weights is None else (block.weights / unit).astype(dtype)
     return sparse.csr_matrix((data, indices, block.indptr.copy()), shape=(block.n_rows, n_columns))
 
 

@@ -10,7 +10,7 @@ from dpl_spark.core.arrays import Array
 
 def modularity(block_counts: Array) -> float:
     fractions = block_counts / block_counts.sum()
-    return float(np.trace(fractions) - np.square(fractions.sum(axis=1)).sum())
+    return float(fractions.diagonal().sum() - np.square(fractions.sum(axis=1)).sum())
 
 
 def relative_density(block_counts: Array, sizes: Array) -> float | None:
@@ -18,7 +18,7 @@ def relative_density(block_counts: Array, sizes: Array) -> float | None:
     sizes = sizes.astype(np.float64)
     pairs_within = np.square(sizes).sum()
     pairs_between = sizes.sum() ** 2 - pairs_within
-    within = np.trace(block_counts)
+    within = block_counts.diagonal().sum()
     if pairs_between == 0 or within == 0:
         return None
     between = max(block_counts.sum() - within, 0.0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.special import expit
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.counts import Counts, row_chunks, row_totals
@@ -23,6 +24,7 @@ class Mixture:
     shares: Array  # (K,) the paper's pi
     rates: Array  # (K, K) lambda for "sbm", psi for "dcsbm"
     count_scale: float = 1.0  # the evidence in one unit of weight
+    degree_terms: tuple[Array, Array] | None = None  # from `degree_prior.log_terms`
 
     @classmethod
     def from_counts(
@@ -40,12 +42,29 @@ class Mixture:
         if self.model == "sbm":
             intercepts = intercepts - self.count_scale * self.rates.sum(axis=1)
         floor = _SMALLEST_RATE * min(1.0, float(self.rates.max()) or 1.0)
-        return self.count_scale * np.log(np.maximum(self.rates, floor)), intercepts
+        slopes = self.count_scale * np.log(np.maximum(self.rates, floor))
+        if self.degree_terms is None:
+            return slopes, intercepts
+        return slopes + self.degree_terms[0][:, None], intercepts + self.degree_terms[1]
 
     def best_labels(self, chunks: list[Counts]) -> Array:
         """Each row's most probable label, without the cost of the probabilities."""
         terms = self.log_terms()
         return np.concatenate([scores(chunk, *terms).argmax(axis=1) for chunk in chunks])
+
+    def drawn_labels(self, chunks: list[Counts], uniforms: Array) -> Array:
+        """For each row, one of its two most probable labels, drawn by their odds."""
+        terms = self.log_terms()
+        firsts, seconds, gaps = [], [], []
+        for chunk in chunks:
+            table, rows = scores(chunk, *terms), np.arange(chunk.shape[0])
+            firsts.append(table.argmax(axis=1))
+            top = table[rows, firsts[-1]]
+            table[rows, firsts[-1]] = -np.inf
+            seconds.append(table.argmax(axis=1))
+            gaps.append(top - table[rows, seconds[-1]])
+        stays = uniforms < expit(np.concatenate(gaps))
+        return np.where(stays, np.concatenate(firsts), np.concatenate(seconds))
 
     def assign(self, chunks: list[Counts]) -> tuple[Array, Array, float]:
         """Each row's most probable label, its probability, and the pseudo log-likelihood of all rows."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
+from dpl_spark.core import degree_prior
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.measures import block_density, ordered_pairs
 
@@ -21,13 +22,14 @@ class Scorer:
     n_edges: int
     total_weight: float  # the sum of O
     weighted: bool
+    degree_shape: float = 0.0  # from `degree_prior.shape`
 
     def __call__(self, block_counts: Array, sizes: Array) -> float:
         used = np.flatnonzero(sizes)
         if len(used) == 1:
             return 0.0
         block_counts, sizes = block_counts[np.ix_(used, used)], sizes[used]
-        return self.likelihood_gain(block_counts, sizes) - self._penalty(sizes)
+        return self.likelihood_gain(block_counts, sizes) - self._penalty(block_counts, sizes)
 
     @property
     def evidence(self) -> float:
@@ -53,16 +55,27 @@ class Scorer:
         if self.model == "dcsbm":
             volumes = block_counts.sum(axis=1)
             likelihood -= xlogy(volumes, volumes / sizes).sum()
+            if self.degree_shape:
+                per_edge, per_node = degree_prior.log_terms(volumes, sizes, self.degree_shape)
+                likelihood += per_edge @ volumes + per_node @ sizes
         return float(self.evidence * likelihood)
 
-    def _penalty(self, sizes: Array) -> float:
+    def _penalty(self, block_counts: Array, sizes: Array) -> float:
         k, n = len(sizes), self.n_nodes
         cells = k * (k + 1) / 2
         if self.criterion == "bic":
             return float(n * np.log(k) + (cells - 1) * np.log(n))
         # The nats that describe the labels (whose order is free), their sizes, and the counts (Peixoto 2017).
         labels = gammaln(n + 1) - gammaln(sizes + 1).sum() - gammaln(k + 1)
-        return float(labels + _log_choose(n - 1, k - 1) + _log_choose(self.n_edges + cells - 1, cells - 1))
+        labels += _log_choose(n - 1, k - 1)
+        edges = np.triu(block_counts - np.diag(block_counts.diagonal() / 2)) * 2 * self.n_edges / self.total_weight
+        # Once the counts are told, the graph is likelier than under Poisson means that merely equal them.
+        told = _stirling_gap(edges[edges > 0]) - _stirling_gap(np.array([self.n_edges]))
+        return float(labels + _log_choose(self.n_edges + cells - 1, cells - 1) - told)
+
+
+def _stirling_gap(counts: Array) -> float:
+    return float((gammaln(counts + 1) - xlogy(counts, counts) + counts).sum())
 
 
 def _log_choose(n: float, k: float) -> float:

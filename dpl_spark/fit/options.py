@@ -23,3 +23,8 @@ class FitOptions:
     criterion: str = "mdl"
     max_rounds: int = 30
     seed: int = 0  # 0 to 2^32 - 1
+
+    @property
+    def is_the_papers(self) -> bool:
+        """Whether these options ask for the published algorithm, with nothing added."""
+        return self.init == "first-block" and not self.repair

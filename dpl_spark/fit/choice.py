@@ -1,0 +1,41 @@
+"""The last word on K: a score for every candidate, and whether the graph has communities at all."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dpl_spark.core.measures import modularity
+from dpl_spark.fit.descent import best_k_below, descend
+from dpl_spark.fit.passes import pool_counts
+from dpl_spark.fit.search import Labeling, Search
+from dpl_spark.fit.split import split_at_random
+from dpl_spark.limits import AUTO_MAX_K
+
+_LITTLE_MODULARITY = 0.05
+_DEGREE_CLASSES_PER_DOUBLING = 2
+
+
+def choose_k(search: Search, labeling: Labeling) -> Labeling:
+    """Score the candidates that the search did not reach: the whole range, or for "auto" up to twice K."""
+    top = min(search.k_max, 2 * labeling.k + 2) if search.options.k_max == AUTO_MAX_K else search.k_max
+    if top not in search.k_scores:
+        finer = split_at_random(search, labeling, top)
+        if best_k_below(search, finer) != labeling.k:
+            labeling = max(labeling, descend(search, finer), key=lambda each: each.score)
+    if search.k_min == 1 < labeling.k and _only_degrees(search, labeling):
+        return search.one_community()
+    return labeling
+
+
+def _only_degrees(search: Search, labeling: Labeling) -> bool:
+    """Whether the labels say no more than the degrees do.
+
+    Two hubs share one edge at most, where the degree-corrected model expects many. Setting hubs apart
+    mends that misfit, and raises the score of a graph that has no communities.
+    """
+    if search.options.model != "dcsbm" or modularity(labeling.block_counts) > _LITTLE_MODULARITY:
+        return False
+    steps = (_DEGREE_CLASSES_PER_DOUBLING * np.log2(search.graph.degree)).astype(np.int64)
+    classes = (np.cumsum(np.bincount(steps) > 0) - 1)[steps]
+    block_counts, sizes = pool_counts(search.engine, classes, int(classes.max()) + 1)
+    return search.scorer.likelihood_gain(block_counts, sizes) >= labeling.score

@@ -1,0 +1,90 @@
+"""The fit, from a start to numbered communities."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from dpl_spark.core.arrays import Array
+from dpl_spark.core.merging import regroup
+from dpl_spark.engines.base import Engine
+from dpl_spark.fit import numbering
+from dpl_spark.fit.checkpoint import Checkpoint
+from dpl_spark.fit.choice import choose_k
+from dpl_spark.fit.components import capped_probability, find_components
+from dpl_spark.fit.options import FitOptions
+from dpl_spark.fit.outcome import Fit
+from dpl_spark.fit.repair import repair
+from dpl_spark.fit.rounds import Settled, guarded_rounds, papers_rounds
+from dpl_spark.fit.search import Search
+from dpl_spark.fit.starts import Start, best_start
+from dpl_spark.progress import Progress
+
+
+def fit(
+    engine: Engine,
+    options: FitOptions,
+    progress: Progress,
+    initial: Array | None = None,
+    checkpoint: Checkpoint | None = None,
+) -> Fit:
+    """Fit a block model to the engine's graph. `initial` holds each node's earlier community, or -1."""
+    search = Search(engine, options, progress, checkpoint)
+    with progress.phase("start"):
+        start = best_start(search, initial)
+    labeling = start.labeling
+    if options.repair and not start.complete:
+        with progress.phase("repair"):
+            labeling = repair(search, labeling, warm=initial is not None)
+    if search.k_min < search.k_max:
+        with progress.phase("choose_k"):
+            labeling = search.labeling_step("choose-k", partial(choose_k, search, labeling))
+    with progress.phase("rounds"):
+        rounds = papers_rounds if options.is_the_papers else guarded_rounds
+        settled = rounds(search, labeling)
+    with progress.phase("components"):
+        components = find_components(engine)
+    _warn(search, settled)
+    return _outcome(search, start, settled, components, initial)
+
+
+def _warn(search: Search, settled: Settled) -> None:
+    k, warn = settled.labeling.k, search.progress.warn
+    if k < search.k_min:
+        warn(
+            f"only {k} of the {search.k_min} communities have members: the published algorithm does not "
+            "refill one that its start or a round leaves empty. Allow repair, or use another start."
+        )
+    elif k == 1 < search.k_max:
+        warn("the graph shows no communities: no split explains its edges better than chance (K = 1)")
+    elif search.k_min < k == search.k_max < search.graph.n_nodes:
+        warn(f"K = {k} is the top of the range searched, so there may be more communities. Widen it with -k MIN:MAX.")
+    if settled.stop_reason == "max rounds":
+        warn(f"the labels had not settled after {len(settled.rounds)} rounds. Raise --max-rounds.")
+    elif settled.stop_reason == "two-state flip":
+        warn(f"the rounds did not converge: {settled.rounds[-1].moved:,} labels flip between two states")
+
+
+def _outcome(search: Search, start: Start, settled: Settled, components: Array, initial: Array | None) -> Fit:
+    final = settled.labeling
+    if initial is None:
+        numbers = numbering.largest_first(final.sizes)
+    else:
+        numbers = numbering.as_before(final.labels, final.sizes, initial)
+    block_counts, sizes = regroup(final.block_counts, final.sizes, numbers)
+    return Fit(
+        labels=numbers.astype(np.int32)[final.labels],
+        probability=capped_probability(settled.probability, final.labels, components),
+        sizes=sizes,
+        block_counts=block_counts,
+        count_scale=search.count_scale,
+        score=final.score,
+        k_scores=search.k_scores,
+        start=start.name,
+        start_scores=start.scores,
+        rounds=settled.rounds,
+        converged=settled.stop_reason in ("settled", "no gain"),
+        stop_reason=settled.stop_reason,
+        components=int(components.max()) + 1,
+    )

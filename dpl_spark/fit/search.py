@@ -1,0 +1,121 @@
+"""What every step of a fit shares: the engine, the options, the score, and the record of finished steps."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dpl_spark.core import degree_prior
+from dpl_spark.core.arrays import Array, narrow
+from dpl_spark.core.merging import regroup
+from dpl_spark.core.mixture import Mixture
+from dpl_spark.core.score import Scorer
+from dpl_spark.engines.base import Engine
+from dpl_spark.fit.checkpoint import Checkpoint
+from dpl_spark.fit.options import FitOptions
+from dpl_spark.fit.passes import pool_counts
+from dpl_spark.progress import Progress
+
+Arrays = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Labeling:
+    """Labels in 0..K-1, all of them used, with their pooled statistics."""
+
+    labels: Array  # (nodes,)
+    block_counts: Array  # (K, K)
+    sizes: Array  # (K,)
+    score: float
+
+    @property
+    def k(self) -> int:
+        return len(self.sizes)
+
+    def arrays(self) -> Arrays:
+        return {"labels": self.labels, "block_counts": self.block_counts, "sizes": self.sizes}
+
+
+class Search:
+    def __init__(
+        self, engine: Engine, options: FitOptions, progress: Progress, checkpoint: Checkpoint | None = None
+    ) -> None:
+        self.engine, self.graph, self.options, self.progress = engine, engine.graph, options, progress
+        self.k_min, self.k_max = options.k_min, min(options.k_max, self.graph.n_nodes)
+        total = float(self.graph.strength.sum())
+        self.mean_weight = total / (2 * self.graph.n_edges)
+        # Weights far below one would leave the counts no say against the shares.
+        self.count_scale = max(1.0, 1 / self.mean_weight)
+        plain = options.model == "sbm" or self.graph.weighted or options.is_the_papers
+        shape = 0.0 if plain else degree_prior.shape(self.graph.degree)
+        self.scorer = Scorer(
+            options.model, options.criterion, self.graph.n_nodes, self.graph.n_edges, total, self.graph.weighted, shape
+        )
+        self.random = np.random.RandomState(options.seed)
+        self._best_scores = np.full(self.k_max + 1, -np.inf)
+        self._checkpoint = checkpoint
+
+    @property
+    def k_scores(self) -> dict[int, float]:
+        """The best score seen at each K of the range."""
+        seen = np.flatnonzero(np.isfinite(self._best_scores))
+        return {int(k): float(self._best_scores[k]) for k in seen}
+
+    def score(self, block_counts: Array, sizes: Array) -> float:
+        score, k = self.scorer(block_counts, sizes), np.count_nonzero(sizes)
+        if self.k_min <= k <= self.k_max:
+            self._best_scores[k] = max(self._best_scores[k], score)
+        return score
+
+    def labeling(self, labels: Array, block_counts: Array, sizes: Array) -> Labeling:
+        """Score labels whose statistics are known, and close the gaps that unused labels leave."""
+        used = np.flatnonzero(sizes)
+        if len(used) < len(sizes):
+            labels = (np.cumsum(sizes > 0) - 1)[labels]
+            block_counts, sizes = block_counts[np.ix_(used, used)], sizes[used]
+        return Labeling(narrow(labels, len(used)), block_counts, sizes, self.score(block_counts, sizes))
+
+    def counted(self, labels: Array) -> Labeling:
+        """Score any labels, by one pass."""
+        return self.labeling(labels, *pool_counts(self.engine, labels, int(labels.max()) + 1))
+
+    def regrouped(self, labeling: Labeling, groups: Array) -> Labeling:
+        """Give each label l the label `groups[l]`, without a pass."""
+        labels = narrow(groups, len(groups))[labeling.labels]
+        return self.labeling(labels, *regroup(labeling.block_counts, labeling.sizes, groups))
+
+    def one_community(self) -> Labeling:
+        n = self.graph.n_nodes
+        return self.labeling(np.zeros(n, np.uint8), np.array([[self.scorer.total_weight]]), np.array([n]))
+
+    def mixture(self, block_counts: Array, sizes: Array) -> Mixture:
+        mixture = Mixture.from_counts(self.options.model, block_counts, sizes, self.count_scale)
+        if not self.scorer.degree_shape:
+            return mixture
+        terms = degree_prior.log_terms(block_counts.sum(axis=1), sizes, self.scorer.degree_shape)
+        return replace(mixture, degree_terms=terms)
+
+    def step(self, name: str, work: Callable[[], Arrays]) -> Arrays:
+        """Do `work`, unless a checkpoint has its result.
+
+        Each step draws from a stream of its own, so that skipping one does not change the next.
+        """
+        saved = self._checkpoint.load(name) if self._checkpoint else None
+        if saved is not None:
+            self.progress.say(f"resumed {name} from the checkpoint")
+            self._best_scores = saved["k_scores"].copy()
+            return saved
+        self.random = np.random.RandomState([self.options.seed, zlib.crc32(name.encode())])
+        arrays = work()
+        if self._checkpoint:
+            self._checkpoint.save(name, {**arrays, "k_scores": self._best_scores})
+        return arrays
+
+    def labeling_step(self, name: str, work: Callable[[], Labeling]) -> Labeling:
+        return self.restored(self.step(name, lambda: work().arrays()))
+
+    def restored(self, arrays: Arrays) -> Labeling:
+        return self.labeling(arrays["labels"], arrays["block_counts"], arrays["sizes"])

@@ -1,0 +1,114 @@
+"""The leading eigenvectors of the whole graph, by distributed products."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpl_spark.core.arrays import Array
+from dpl_spark.core.products import Product, pack, unpack
+from dpl_spark.fit.search import Search
+
+_MAX_STEPS = 30
+import os
+_SETTLED = float(os.environ.get("SET",0.05))  # the relative change of an eigenvalue in one step
+_CHUNK_ROWS = 2048  # the driver's arithmetic stays in the processor's cache, and on one thread
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Of A scaled on both sides by (degree + mean degree)^-1/2 (Qin and Rohe 2013)."""
+
+    values: Array  # (columns,) largest in size first, as multiples of the largest that noise would give
+    vectors: Array  # (nodes, columns) float32
+
+    @property
+    def n_outliers(self) -> int:
+        """How many eigenvalues stand clear of the noise: about one for each community."""
+        return _count_outliers(self.values, len(self.vectors))
+
+
+def leading_spectrum(search: Search, columns: int, wanted: int | None) -> Spectrum:
+    """Subspace iteration with a Chebyshev filter, which damps the range that noise alone would fill.
+
+    It stops once `wanted` outliers have settled; without `wanted`, once faint ones have had time to emerge.
+    """
+    n = search.graph.n_nodes
+    strength = search.graph.strength / search.mean_weight
+    scale = ((strength + strength.mean()) ** -0.5).astype(np.float32)[:, None]
+    edge = _noise_edge(strength)
+    cutoff = edge * max(0.5, 1 - 3 / np.sqrt(n))  # the edge is blurred in a small graph
+    chunks = [slice(start, start + _CHUNK_ROWS) for start in range(0, n, _CHUNK_ROWS)]
+
+    current = search.random.randint(-127, 128, (n, columns), np.int8).astype(np.float32)
+    current[:, 0] = 128 * strength * scale[:, 0] / np.sqrt(strength.mean())  # near the leading eigenvector
+    previous, packed = np.zeros_like(current), pack(current * scale)
+    values = np.zeros(columns)
+    for step in range(1, _MAX_STEPS + 1):
+        parts = search.engine.run("multiply", Product(packed, search.mean_weight), 2 * columns)
+        np.concatenate(parts, out=packed)
+        del parts
+        gram, rayleigh, next_gram = np.zeros((3, columns, columns))
+        for rows in chunks:
+            product = unpack(packed[rows]) * scale[rows]
+            gram += current[rows].T @ current[rows]
+            rayleigh += current[rows].T @ product
+            product *= np.float32(min(step, 2) / cutoff)
+            np.subtract(product, previous[rows], out=previous[rows])
+            next_gram += previous[rows].T @ previous[rows]
+        earlier, (values, rotation) = values, _ritz(gram, rayleigh / edge)
+        if step == _MAX_STEPS or _settled(earlier, values, step, n, wanted):
+            break
+        # The recurrence acts on rows, so it survives one change of basis applied to both of its terms.
+        basis = _whitening(next_gram).astype(np.float32)
+        current, previous = previous, current
+        for rows in chunks:
+            current[rows], previous[rows] = current[rows] @ basis, previous[rows] @ basis
+            packed[rows] = pack(current[rows] * scale[rows])
+    rotation = rotation.astype(np.float32)
+    for rows in chunks:  # the last product is one more step, already paid for
+        current[rows] = (unpack(packed[rows]) * scale[rows]) @ rotation
+    return Spectrum(values, current)
+
+
+def _noise_edge(strength: Array) -> float:
+    """Where the spectrum of a random graph with these degrees ends, by the quadratic vector equation."""
+    shares, bounds = np.histogram(strength / (strength + strength.mean()), bins=200, range=(0, 1))
+    variances = ((bounds[:-1] + bounds[1:]) / 2)[shares > 0]
+    t = np.linspace(0.01, 0.99, 99)[:, None] / variances.max()
+    squares = (shares[shares > 0] * variances / (t * (1 - variances * t))).sum(axis=1) / strength.sum()
+    return float(np.sqrt(squares.min()))
+
+
+def _count_outliers(values: Array, n_nodes: int) -> int:
+    return int(np.count_nonzero(np.abs(values) > 1.01 + n_nodes ** (-2 / 3)))
+
+
+def _settled(earlier: Array, values: Array, step: int, n_nodes: int, wanted: int | None) -> bool:
+    outliers, columns = _count_outliers(values, n_nodes), len(values)
+    enough = outliers >= min(wanted or columns, columns)
+    if not enough and step < np.log(n_nodes) * (1 if wanted is None else 2):
+        return False
+    growth = np.abs(values) - np.abs(earlier)
+    emerging = not enough and bool(np.any((np.abs(values) > 0.3) & (growth > 0.1)))
+    leading = slice(min(outliers, wanted or outliers))
+    return not emerging and bool(np.all(growth[leading] <= _SETTLED * np.abs(values[leading])))
+
+
+def _whitening(gram: Array) -> Array:
+    """W such that W' G W is the identity; directions that have vanished get columns of zeros."""
+    lengths = np.sqrt(np.maximum(np.diag(gram), 1e-300))
+    values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    present = values > 1e-6 * values[-1]
+    inverse_roots = np.where(present, np.maximum(values, 1e-300) ** -0.5, 0)
+    whitening: Array = (vectors * inverse_roots) @ vectors.T / lengths[:, None] * (np.diag(gram) > 0)[:, None]
+    return whitening
+
+
+def _ritz(gram: Array, rayleigh: Array) -> tuple[Array, Array]:
+    """Estimates of the eigenvalues, and the rotation that turns the columns into their vectors."""
+    whitening = _whitening(gram)
+    values, vectors = np.linalg.eigh(whitening.T @ (rayleigh + rayleigh.T) / 2 @ whitening)
+    order = np.argsort(-np.abs(values), kind="stable")
+    return values[order], whitening @ vectors[:, order]
