@@ -15,7 +15,15 @@ from dpl_spark.io.local_files import LocalFiles
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-__all__ = ["FileSystem", "filesystem", "input_filesystem", "join", "needs_spark", "table_name"]
+__all__ = [
+    "FileSystem",
+    "filesystem",
+    "input_filesystem",
+    "join",
+    "needs_spark",
+    "server_files",
+    "table_name",
+]
 
 _TABLE = "table:"
 
@@ -55,6 +63,12 @@ def input_filesystem(path: str, spark: SparkSession | None) -> FileSystem:
     if spark is not None and _is_connect(spark) and isinstance(files, LocalFiles) and not files.find(path):
         return ConnectFiles(spark)
     return files
+
+
+def server_files(path: str, spark: SparkSession) -> FileSystem:
+    """The files as Spark's own readers will see them."""
+    files = filesystem(path, spark)
+    return ConnectFiles(spark) if _is_connect(spark) else files
 
 
 def _scheme(path: str) -> str | None:

@@ -23,6 +23,11 @@ class File:
     path: str
     size: int
 
+    @property
+    def uri(self) -> str:
+        """The name for Spark, whose working folder and default file system may be others."""
+        return self.path if re.match(r"\w[\w+.-]+:/", self.path) else f"file:{os.path.abspath(self.path)}"
+
 
 class FileSystem(ABC):
     """Every failure is a `DplSparkError` that names the path."""

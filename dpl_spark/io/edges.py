@@ -1,0 +1,87 @@
+"""Edge lists from files, tables and DataFrames, in the one form that the engines take."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from dpl_spark.io.arrow_tables import check_columns
+from dpl_spark.io.columns import EDGES, choose_columns
+from dpl_spark.io.files import input_filesystem, server_files, table_name
+from dpl_spark.io.local_read import gather, read_source
+from dpl_spark.io.options import ReadOptions
+from dpl_spark.io.source import Source, survey
+from dpl_spark.io.spark_errors import explained
+from dpl_spark.io.spark_frames import edge_frame
+from dpl_spark.io.spark_text import load, read_text
+from dpl_spark.progress import Progress
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+
+@dataclass(frozen=True)
+class Edges:
+    """`data` has `src` and `dst` of one type, integer or text, and a float64 `weight` if asked for."""
+
+    data: Any  # a pyarrow Table or a Spark DataFrame
+    skipped_rows: int = 0
+    declared_nodes: pa.Array | None = None  # nodes that the format lists, with or without an edge
+
+
+def read_local(
+    path: str, options: ReadOptions, progress: Progress, spark: SparkSession | None = None
+) -> Edges:
+    """Read and check a file, folder or glob in this process. `spark` serves only to reach Hadoop's files."""
+    path = os.fspath(path)
+    with progress.phase("read"):
+        files = input_filesystem(path, spark)
+        source = survey(files, path, EDGES, options)
+        return Edges(*read_source(files, source, EDGES, options, progress), _declared_nodes(source))
+
+
+def read_spark(spark: SparkSession, path: str, options: ReadOptions, progress: Progress) -> Edges:
+    """Check a file, folder, glob or `table:NAME` on executors that can import this package."""
+    path = os.fspath(path)
+    with progress.phase("read"), explained("read", path):
+        if (name := table_name(path)) is not None:
+            return _from_frame(spark.table(name), options, progress, f"table {name}")
+        source = survey(server_files(path, spark), path, EDGES, options)
+        if source.layout is not None:
+            return Edges(*read_text(spark, source, source.layout, progress), _declared_nodes(source))
+        frame = load(spark, source, source.format)
+        columns = choose_columns(frame.columns, len(frame.columns), EDGES, options, path)
+        source.announce(columns.describe(EDGES), progress)
+        return Edges(*edge_frame(frame, columns, options, path, progress, from_files=True))
+
+
+def from_table(table: pa.Table, options: ReadOptions, progress: Progress) -> Edges:
+    with progress.phase("read"):
+        columns = choose_columns(table.column_names, table.num_columns, EDGES, options, "the table")
+        progress.say(f"reading the table: {columns.describe(EDGES)}")
+        checked = check_columns(
+            [table.column(at) for at in columns.used], columns, EDGES, options, "the table"
+        )
+        return Edges(*gather([checked], EDGES, progress))
+
+
+def from_dataframe(df: DataFrame, options: ReadOptions, progress: Progress) -> Edges:
+    """Runs no job, unless rows are to be skipped or ids must be converted from floats or wide decimals."""
+    with progress.phase("read"), explained("read", "the DataFrame"):
+        return _from_frame(df, options, progress, "the DataFrame")
+
+
+def _from_frame(frame: DataFrame, options: ReadOptions, progress: Progress, where: str) -> Edges:
+    columns = choose_columns(frame.columns, len(frame.columns), EDGES, options, where)
+    progress.say(f"reading {where}: {columns.describe(EDGES)}")
+    return Edges(*edge_frame(frame, columns, options, where, progress, from_files=False))
+
+
+def _declared_nodes(source: Source) -> pa.Array | None:
+    if source.layout is None or source.layout.matrix is None:
+        return None
+    return pa.array(np.arange(1, source.layout.matrix[0] + 1, dtype=np.int64))

@@ -1,0 +1,84 @@
+"""Label, truth and node files. They grow with the nodes, so the driver reads them itself."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dpl_spark.errors import DplSparkError
+from dpl_spark.io.arrow_tables import check_columns
+from dpl_spark.io.columns import LABELS, NODES, Content, choose_columns
+from dpl_spark.io.files import input_filesystem, table_name
+from dpl_spark.io.ids import flat
+from dpl_spark.io.label_text import unguard_formulas
+from dpl_spark.io.local_read import gather, read_source
+from dpl_spark.io.options import ReadOptions
+from dpl_spark.io.source import survey
+from dpl_spark.io.spark_errors import explained
+from dpl_spark.io.tally import empty_error
+from dpl_spark.progress import Progress
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def read_labels(
+    path: str, progress: Progress, spark: SparkSession | None = None, encoding: str | None = None
+) -> pa.Table:
+    """One row for each node: `id`, `community` and, from our own output, `degree`."""
+    labels = _read(os.fspath(path), LABELS, ReadOptions(encoding=encoding), progress, spark)
+    if "degree" in labels.column_names:
+        labels = labels.set_column(2, "degree", labels["degree"].cast(pa.int64(), safe=False))
+    ids = flat(labels["id"])
+    if len(pc.unique(ids)) == len(ids):
+        return labels
+    first = pc.index_in(ids, value_set=ids)
+    differs = pc.not_equal(labels["community"], labels["community"].take(first))
+    if pc.any(differs).as_py():
+        node = ids[pc.index(differs, True).as_py()].as_py()
+        raise DplSparkError(f"{path} puts the node {node!r} in more than one community; keep one row for it")
+    return labels.take(pc.unique(first))
+
+
+def read_nodes(
+    path: str, progress: Progress, spark: SparkSession | None = None, encoding: str | None = None
+) -> pa.Array:
+    """The distinct ids, in the order of the file."""
+    return flat(
+        pc.unique(_read(os.fspath(path), NODES, ReadOptions(encoding=encoding), progress, spark)["id"])
+    )
+
+
+def _read(
+    path: str, content: Content, options: ReadOptions, progress: Progress, spark: SparkSession | None
+) -> pa.Table:
+    if spark is not None and (name := table_name(path)) is not None:
+        return _read_catalog_table(spark, name, content, progress)
+    files = input_filesystem(path, spark)
+    source = survey(files, path, content, options)
+    table, _ = read_source(files, source, content, options, progress)
+    names = source.layout.columns.names if source.layout and source.format == "text" else None
+    if names is not None and {"id", "community"} <= set(names):
+        table = table.set_column(0, "id", unguard_formulas(table["id"]))
+    return table
+
+
+def _read_catalog_table(spark: SparkSession, name: str, content: Content, progress: Progress) -> pa.Table:
+    where, options = f"table {name}", ReadOptions()
+    with explained("read", where):
+        frame = spark.table(name)
+        columns = choose_columns(frame.columns, len(frame.columns), content, options, where)
+        frame = frame.toDF(*(f"c{at}" for at in range(columns.width))).select(
+            *(f"c{at}" for at in columns.used)
+        )
+        # Spark 3.5 has no toArrow, and pandas would turn integers beside a null into floats.
+        if hasattr(type(frame), "toArrow"):
+            raw = frame.toArrow().columns
+        else:
+            raw = [pa.array(values) for values in zip(*frame.collect(), strict=True)]
+    if not raw or not len(raw[0]):
+        raise empty_error(where, content)
+    return gather([check_columns(raw, columns, content, options, where)], content, progress)[0]

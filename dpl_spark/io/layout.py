@@ -1,0 +1,68 @@
+"""How a text input is laid out. It is worked out once, and every chunk on every engine is parsed by it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from dpl_spark.io.columns import Columns, Content
+from dpl_spark.io.fields import escaped
+from dpl_spark.io.options import DELIMITERS, ReadOptions
+
+DEFAULT_COMMENT = "#%"
+
+
+@dataclass(frozen=True)
+class Layout:
+    content: Content
+    options: ReadOptions
+    columns: Columns
+    format: str = "text"  # or "mtx" or "jsonl"
+    delimiter: str = "\t"
+    top: tuple[str, ...] = ()  # the lines above the first row: comments, titles and the header
+    header: str | None = None  # the line that names the columns
+    titles: int = 0  # lines of `top` that are neither comments nor the header
+    tagged: str = ""  # the comment characters that ids begin with
+    numeric: bool = False  # whether most ids in the head are numbers
+    ragged: bool = False  # whether rows may have any further fields
+    multiline: bool = False  # whether the head has a line break inside quotes
+    decimal: str | None = None
+    id_type: str = "auto"
+    rewrite: tuple[str, str] | None = None  # a pattern, and what replaces it in each line
+    matrix: tuple[int, int] | None = None  # the nodes and entries that Matrix Market declares
+    doubts: tuple[str, ...] = ()  # guesses weak enough for a warning
+
+    @property
+    def comment(self) -> str:
+        return comment_characters(self.options)
+
+    def describe(self) -> str:
+        if self.format != "text":
+            return {"mtx": "Matrix Market", "jsonl": "JSON Lines"}[self.format]
+        names = {character: name for name, character in DELIMITERS.items()}
+        parts = [f"{names.get(self.delimiter, repr(self.delimiter))}-separated"]
+        if self.titles:
+            parts.append(f"{self.titles} title line{'s' * (self.titles > 1)} skipped")
+        header_line = self.top.index(self.header) + 1 if self.header in self.top else None
+        parts.append(f"header on line {header_line}" if header_line else "no header")
+        if self.tagged:
+            parts.append(f"ids may begin with {' or '.join(self.tagged)}")
+        if self.decimal == ",":
+            parts.append("decimal commas")
+        return ", ".join(parts)
+
+
+def comment_characters(options: ReadOptions) -> str:
+    return DEFAULT_COMMENT if options.comment is None else options.comment
+
+
+def comment_pattern(options: ReadOptions) -> str:
+    """Lines that are comments for sure. Unless the user says so, one like `#tag` may yet be a row."""
+    marker = f"[{escaped(comment_characters(options))}]"
+    if options.comment is None:
+        return rf"^ *{marker}+(\s|[[:punct:]\s]*$)"
+    return f"^ *{marker}" if options.comment else r"^\b\B"
+
+
+def blank_pattern(delimiter: str) -> str:
+    """Lines with no value: spreadsheets leave bare separators, and DOS tools a Ctrl-Z."""
+    return rf'^(?:[\s\x1a{escaped(delimiter)}]|"")*$'

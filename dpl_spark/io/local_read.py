@@ -1,0 +1,129 @@
+"""Reading an input into this process."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import pyarrow as pa
+
+from dpl_spark.errors import DplSparkError
+from dpl_spark.io.arrow_tables import Checked, check_columns
+from dpl_spark.io.chunks import narrowed, unpacked, whole_lines
+from dpl_spark.io.columns import Columns, Content, choose_columns
+from dpl_spark.io.filesystem import FileSystem
+from dpl_spark.io.ids import common_type
+from dpl_spark.io.layout import Layout
+from dpl_spark.io.options import ReadOptions
+from dpl_spark.io.parse import Parsed, parse_chunk
+from dpl_spark.io.source import Source
+from dpl_spark.io.tally import BAD_ROW, Tally, conclude, empty_error, warn_of_skipped
+from dpl_spark.progress import Progress
+
+_MOST_THREADS = 16
+
+
+def read_source(
+    files: FileSystem, source: Source, content: Content, options: ReadOptions, progress: Progress
+) -> tuple[pa.Table, int]:
+    """The checked rows, and how many bad ones were skipped."""
+    if source.layout is not None:
+        return _read_text(files, source, source.layout, progress)
+    parts: list[Checked] = []
+    columns = None
+    for file in source.files:
+        raw, found = _read_typed(files, file.path, source.format, content, options, columns)
+        if columns is None:
+            columns = found
+            source.announce(columns.describe(content), progress)
+        parts.append(check_columns(raw, columns, content, options, file.path))
+    table, skipped = gather(parts, content, progress)
+    if table.num_rows == 0:
+        raise empty_error(source.path, content)
+    return table, skipped
+
+
+def gather(parts: list[Checked], content: Content, progress: Progress) -> tuple[pa.Table, int]:
+    skipped = sum(part.skipped for part in parts)
+    if skipped:
+        warn_of_skipped(skipped, next(part.first_skipped for part in parts if part.first_skipped), progress)
+    return _assemble([part.columns for part in parts], content), skipped
+
+
+def _assemble(parts: list[list[Any]], content: Content) -> pa.Table:
+    """One text id anywhere makes all ids text. That loses nothing, as integers were in plain spelling."""
+    columns = [list(pieces) for pieces in zip(*parts, strict=True)]
+    kinds = [common_type(*pieces) for pieces in columns]
+    if content.is_edges:
+        kinds[:2] = [common_type(*columns[0], *columns[1])] * 2
+    arrays = [
+        pa.chunked_array([chunk for piece in pieces for chunk in _chunks(piece.cast(kind))], kind)
+        for pieces, kind in zip(columns, kinds, strict=True)
+    ]
+    names = (*content.keys, "weight" if content.is_edges else "degree")
+    return pa.table(arrays, names=list(names[: len(arrays)]))
+
+
+def _chunks(values: Any) -> list[pa.Array]:
+    return list(values.chunks) if isinstance(values, pa.ChunkedArray) else [values]
+
+
+def _read_text(files: FileSystem, source: Source, layout: Layout, progress: Progress) -> tuple[pa.Table, int]:
+    source.announce(layout.columns.describe(layout.content), progress)
+    tally, parts = Tally(), []
+    for parsed in _parse_in_threads(files, source, layout):
+        tally.add(parsed.tally)
+        parts.append(parsed.columns)
+        if tally.must_stop(layout):
+            break
+    conclude(tally, layout, source.path, progress)
+    return _assemble(parts, layout.content), tally.counts[BAD_ROW]
+
+
+def _parse_in_threads(files: FileSystem, source: Source, layout: Layout) -> Iterator[Parsed]:
+    """In order, with only a few chunks of text in memory at a time."""
+    threads = min(pa.cpu_count(), _MOST_THREADS)
+    pending: deque[Future[Parsed]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for file in source.files:
+            pieces = narrowed(unpacked(files.open(file.path), file.path), layout.options.encoding, file.path)
+            for index, chunk in enumerate(whole_lines(pieces, file.path)):
+                pending.append(pool.submit(parse_chunk, chunk, layout, file.path, index == 0))
+                if len(pending) > 2 * threads:
+                    yield pending.popleft().result()
+        yield from (future.result() for future in pending)
+
+
+def _read_typed(
+    files: FileSystem, path: str, kind: str, content: Content, options: ReadOptions, columns: Columns | None
+) -> tuple[list[Any], Columns]:
+    """The wanted columns of one file. Later files are matched to the first by name."""
+    try:
+        with files.open(path) as stream:
+            reader, names = _open_typed(stream, kind)
+            columns = columns or choose_columns(names, len(names), content, options, path)
+            wanted = [(columns.names or ())[at] for at in columns.used]
+            if absent := [name for name in wanted if names.count(name) != 1]:
+                raise DplSparkError(
+                    f"{path} has no single column {absent[0]!r}; give all files the same columns"
+                )
+            table = reader.read(columns=wanted)
+    except (OSError, pa.ArrowException) as error:
+        raise DplSparkError(
+            f"{path} is truncated, damaged or not {kind} ({error}); export it again"
+        ) from None
+    return [table[name] for name in wanted], columns
+
+
+def _open_typed(stream: pa.NativeFile, kind: str) -> tuple[Any, list[str]]:
+    if kind == "orc":
+        from pyarrow import orc  # some builds of pyarrow lack it
+
+        reader = orc.ORCFile(stream)
+        return reader, reader.schema.names
+    from pyarrow import parquet
+
+    reader = parquet.ParquetFile(stream)
+    return reader, reader.schema_arrow.names
