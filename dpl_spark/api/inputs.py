@@ -118,6 +118,8 @@ def _checked_ids(values: Any, what: str) -> pa.Array:
     ids = in_memory.as_array(values)
     if len(ids) == 0:
         return pa.array([], pa.int64())
+    if pa.types.is_decimal(ids.type) and ids.type.scale == 0:  # Spark's type for integers beyond 2^63
+        ids = ids.cast(pa.string())
     if ids.null_count:
         raise DplSparkError(f"the {what} have {ids.null_count:,} missing ids; drop those rows")
     if not (pa.types.is_integer(ids.type) or is_text(ids.type)):

@@ -19,7 +19,7 @@ from dpl_spark.engines.frames import to_dataframe
 from dpl_spark.io.output import Outputs, check_target
 from dpl_spark.progress import Progress
 from dpl_spark.report.communities import community_table
-from dpl_spark.report.page import notebook_html
+from dpl_spark.report.page import notebook_html, plots
 
 _SIZES_SHOWN = 12
 
@@ -57,6 +57,10 @@ class Communities:
     def communities(self) -> pa.Table:
         """One row for each community: its size, share, conductance and best-connected members."""
         return community_table(self._fitted.labels, self._fitted.block_counts)
+
+    def plots(self) -> dict[str, str]:
+        """The report's figures by name, each as the text of an SVG file."""
+        return plots(self.summary.to_dict(), self._fitted.labels, self._fitted.block_counts)
 
     def predict(self, new_edges: Any, *, quiet: bool = False, **reading: Any) -> Any:
         """Label the nodes of `new_edges` that had no edge in the fit, from their edges to those that had.

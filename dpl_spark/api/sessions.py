@@ -8,6 +8,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from dpl_spark.api.options import is_path, path_text
+from dpl_spark.engines.failures import first_line, plain_errors
 from dpl_spark.engines.session import active_session, is_connect, spark_session, under_spark_submit
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.files import needs_spark
@@ -81,16 +82,13 @@ def choose_engine(engine: str, spark: Any) -> str:
 def _own_errors() -> Iterator[None]:
     """Raise Spark's failures as ours, with the line that gives the cause in place of pages of stack."""
     try:
-        yield
+        with plain_errors():
+            yield
     except Exception as error:
-        if is_a(error, "py4j", "Py4JError") or is_a(error, "pyspark", "PySparkException"):
-            raise DplSparkError(_cause(str(error))) from error
-        raise
-
-
-def _cause(trace: str) -> str:
-    if ours := re.search(r"^[\w.]*DplSparkError: (.+)", trace, re.MULTILINE):
-        return ours[1]
-    thrown = re.findall(r"^(?:Caused by: |: )?[\w.$]*(?:Error|Exception): .+", trace, re.MULTILINE)
-    line = thrown[-1] if thrown else trace.strip().partition("\n")[0]
-    return f"Spark failed: {line.removeprefix('Caused by').lstrip(': ')[:1000]} (its log has the details)"
+        if not (is_a(error, "py4j", "Py4JError") or is_a(error, "pyspark", "PySparkException")):
+            raise
+        thrown = re.findall(
+            r"^(?:Caused by: )?([\w.$]*(?:Error|Exception): .{1,400})", str(error), re.MULTILINE
+        )
+        cause = thrown[-1] if thrown else first_line(error)
+        raise DplSparkError(f"Spark failed: {cause} (its log has the details)") from error

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from dpl_spark import __version__
 from dpl_spark.cli import detect, estimate, evaluate, generate
@@ -22,7 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit as stop:  # argparse has printed the help, the version or the complaint
         return int(stop.code or 0)
     try:
-        return int(arguments.run(arguments) or 0)
+        with _termination_as_interrupt():
+            return int(arguments.run(arguments) or 0)
     except (DplSparkError, OSError) as error:
         return _fail(str(error), _BAD_INPUT)
     except MemoryError:
@@ -42,6 +46,22 @@ def build_parser() -> argparse.ArgumentParser:
         each.allow_abbrev = False  # or every new option would break the scripts that abbreviate an old one
         each.add_argument("--version", action="version", version=f"dpl-spark {__version__}")
     return parser
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Schedulers stop a job with SIGTERM, which would otherwise skip the removal of what it staged."""
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    )
+    if ours:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _fail(message: str, status: int) -> int:
