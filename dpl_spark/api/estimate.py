@@ -56,8 +56,8 @@ def check_job(job: Job, settings: Mapping[str, Any] | None, machine: int | None,
         if room.need <= room.meant or growth < _NEGLIGIBLE:
             continue
         message = (
-            f"{job.n_nodes:,} nodes and {job.n_rows:,} rows need about {readable(room.need)} for {room.tenant}, "
-            f"which has {readable(room.meant)}; {room.cure}"
+            f"{job.n_nodes:,} nodes and {job.n_rows:,} rows need about {readable(room.need)} for "
+            f"{room.tenant}, which has {readable(room.meant)}; {room.cure}"
         )
         hopeless = room.most is not None and growth > _MARGIN * room.most
         if hopeless and os.environ.get(OVERRIDE, "").lower() != "off":

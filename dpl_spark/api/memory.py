@@ -1,7 +1,6 @@
 """A model of each process's peak memory, and the Spark settings that make room for it.
 
-The constants are set so that the model lies above the peaks that `python -m benchmarks.speed` measures, by less
-than a factor of two.
+It should lie above the peaks that `python -m benchmarks.speed` measures, by less than a factor of two.
 """
 
 from __future__ import annotations
@@ -10,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 from dpl_spark.engines.pieces import PIECE_ROWS
-from dpl_spark.fit.budget import fit_bytes
+from dpl_spark.fit.budget import embedding_columns, fit_bytes
 
 MB, GB = 1 << 20, 1 << 30
 
@@ -18,10 +17,11 @@ _PYTHON = 150 * MB  # an interpreter with NumPy, SciPy and pyarrow loaded
 _HEAP = 768 * MB  # a Spark JVM with nothing to do
 _OFF_HEAP = 384 * MB  # its code, threads and network buffers
 _ID_COPIES = 6  # of every id on the driver, while the nodes are numbered or the labels sorted
-_SPLIT_COPIES = 4  # of a block's entries while they are routed and sorted, as 64-bit keys
+_SPLIT_COPIES = 3  # of the blocks' bytes while their entries are routed and sorted, as 64-bit keys
+_PARTITION_BLOCK_BYTES = 128 * MB  # the most that one task builds
 _PIECE_COPIES = 3  # of the rows that a worker or thread checks at a time
 _PASS_COPIES = 3  # of a pass's arrays in a JVM: received, stored, and on their way to Python
-_BYTES_PER_NODE_IN_A_PASS = 32
+_CACHED_COPIES = 2  # of the blocks' bytes: the input stays cached until they are built
 _STORAGE_FRACTION = 0.6  # Spark's default for spark.memory.fraction
 _BLOCK_BYTES_PER_EXECUTOR = 4 * GB  # when the number of executors is left to us
 _SETTING_STEP = 256 * MB
@@ -85,11 +85,13 @@ def estimate_memory(job: Job, executors: int | None = None, cores: int = DEFAULT
     fit_driver, fit_worker = fit_bytes(job.n_nodes, job.n_rows, job.k_max)
     graph = job.n_nodes * (job.bytes_per_id + 12)  # id, degree and strength
     driver = graph + max(fit_driver, _ID_COPIES * job.n_nodes * job.bytes_per_id)
-    one_pass = _PASS_COPIES * _BYTES_PER_NODE_IN_A_PASS * job.n_nodes
+    # The largest broadcast holds each node's key and number, or two bytes for each of its vectors.
+    one_pass = _PASS_COPIES * job.n_nodes * max(12, 2 * embedding_columns(job.n_nodes, 16))
 
     piece = _PIECE_COPIES * min(PIECE_ROWS, job.n_rows / (executors * cores)) * job.bytes_per_row
-    worker = fit_worker + piece
-    cached = job.block_bytes / executors
+    partition = _SPLIT_COPIES * min(_PARTITION_BLOCK_BYTES, job.block_bytes / (executors * cores))
+    worker = max(fit_worker, piece) + partition
+    cached = _CACHED_COPIES * job.block_bytes / executors
 
     splitting = job.n_rows * job.bytes_per_row + _SPLIT_COPIES * job.block_bytes
     return Estimate(
