@@ -91,7 +91,8 @@ class _Reader(MLReader[Any]):
 
 def _read_metadata(spark: Any, path: str) -> str | None:
     try:
-        rows = spark.read.text(literal(join(path, "metadata"))).take(1)
+        # Twice, since for a single path that is absent Spark 4 also logs a page of stack.
+        rows = spark.read.text([literal(join(path, "metadata"))] * 2).take(1)
     except AnalysisException as error:
         if "PATH_NOT_FOUND" in str(error):
             return None
