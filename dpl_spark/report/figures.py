@@ -29,21 +29,21 @@ _STOPS = {
 class Figure:
     title: str
     caption: str
-    svg: str
+    svg: str  # empty when the caption says it all
 
 
 def figures(summary: dict[str, Any], labels: pa.Table, block_counts: Array) -> dict[str, Figure]:
     """Every figure that has something to show, by name."""
     sizes = np.bincount(labels["community"].to_numpy())
     by_size = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
-    drawn = {
-        "blocks": _blocks(block_counts, by_size),
-        "sizes": _sizes(sizes, by_size),
-        "probabilities": _probabilities(labels["probability"].to_numpy()),
-    }
+    drawn = {}
+    if len(by_size) > 1:
+        drawn["blocks"] = _blocks(block_counts, by_size)
+        drawn["sizes"] = _sizes(sizes, by_size)
+        drawn["probabilities"] = _probabilities(labels["probability"].to_numpy())
     if k_was_chosen(summary):
         drawn["k_scores"] = _k_scores(summary)
-    if summary["history"]:
+    if summary["history"] and len(by_size) > 1:
         drawn["convergence"] = _convergence(summary)
     return drawn
 
@@ -93,12 +93,12 @@ def _k_scores(summary: dict[str, Any]) -> Figure:
     ks, scores = (np.array(column) for column in zip(*pairs, strict=True))
     chosen = np.flatnonzero(ks == summary["k"])
     caption = (
-        f"Each K from {ks[0]} to {ks[-1]} that was tried, scored by {_CRITERIA[summary['criterion']]}. "
+        f"Candidates from {ks[0]} to {ks[-1]}, scored by {_CRITERIA[summary['criterion']]}. "
         "Higher is better; a flat top means that nearby values fit about as well."
     )
     mark = int(chosen[0]) if len(chosen) else None
     return Figure(
-        title, caption, line_chart(title, ks, scores - scores.max(), "K", "score less the best", mark)
+        title, caption, line_chart(title, ks, scores - scores.max(), "K", "score, with the best at 0", mark)
     )
 
 
@@ -106,10 +106,12 @@ def _convergence(summary: dict[str, Any]) -> Figure:
     title = "Convergence"
     moved = np.array([entry["moved"] for entry in summary["history"]])
     rounds = np.arange(1, len(moved) + 1)
-    if len(moved) <= _MOST_BARS:
+    if len(moved) == 1:
+        svg = ""
+    elif len(moved) <= _MOST_BARS:
         svg = bar_chart(title, [str(number) for number in rounds], moved, "round", "nodes that moved")
     else:
         svg = line_chart(title, rounds, moved, "round", "nodes that moved")
     ending = _STOPS.get(summary["stop_reason"], "Stopped after {rounds}.")
     caption = ending.format(rounds=counted(len(moved), "round"))
-    return Figure(title, f"{caption} The last one moved {counted(moved[-1], 'node')}.", svg)
+    return Figure(title, f"{caption} {counted(moved[-1], 'node')} moved in the last round.", svg)

@@ -42,7 +42,7 @@ def _paint(ratio: float) -> tuple[str, float]:
     doublings = math.log2(ratio) if ratio > 0 else -math.inf
     depth = min(abs(doublings) / _DOUBLINGS, 1)
     # Most cells of a clear graph are sparse, so they are paler than the few dense ones.
-    return (BLUE, depth**0.7) if doublings > 0 else (ORANGE, 0.35 * depth)
+    return (BLUE, depth**0.7) if doublings > 0 else (ORANGE, 0.22 * depth)
 
 
 def _figure(ratio: float) -> str:

@@ -41,11 +41,12 @@ def notebook_html(summary: dict[str, Any], labels: pa.Table, block_counts: Array
 def plots(summary: dict[str, Any], labels: pa.Table, block_counts: Array) -> dict[str, str]:
     """Each figure as the text of an SVG file: blocks, sizes, probabilities, k_scores and convergence.
 
-    The last two are left out when K was given and when no round ran.
+    Those with nothing to show are left out, such as k_scores when K was given.
     """
     return {
         name: figure.svg.replace("<svg ", '<svg xmlns="http://www.w3.org/2000/svg" ', 1)
         for name, figure in figures(summary, labels, block_counts).items()
+        if figure.svg
     }
 
 
@@ -64,7 +65,13 @@ def _body(summary: dict[str, Any], labels: pa.Table, block_counts: Array, most_r
 
 def _verdict(summary: dict[str, Any], labels: pa.Table, block_counts: Array) -> str:
     sizes = np.bincount(labels["community"].to_numpy()[labels["degree"].to_numpy() > 0])
-    verdict = judge(block_counts, sizes, summary["edges"], k_was_chosen(summary))
+    verdict = judge(
+        block_counts,
+        sizes,
+        summary["edges"],
+        weighted=summary["weighted"],
+        k_was_chosen=k_was_chosen(summary),
+    )
     reasons = " ".join(map(escape, verdict.reasons))
     return f'<section class="dpl-box dpl-{verdict.tone}"><h2>{verdict.headline}</h2>{reasons}</section>'
 
@@ -83,7 +90,7 @@ def _facts(summary: dict[str, Any], n_communities: int) -> str:
     facts = {
         "nodes": f"{summary['nodes']:,}",
         "edges": f"{summary['edges']:,}",
-        f"communities, {'chosen' if k_was_chosen(summary) else 'as given'}": f"{n_communities:,}",
+        f"K, {'chosen by score' if k_was_chosen(summary) else 'as given'}": f"{n_communities:,}",
         "modularity (higher is better)": _decimal(summary["modularity"], 3),
         "relative density (lower is better)": _decimal(summary["relative_density"], 3),
     }
@@ -102,8 +109,8 @@ def _figures(summary: dict[str, Any], labels: pa.Table, block_counts: Array) -> 
 def _table(communities: pa.Table, most_rows: int) -> str:
     largest = communities.sort_by([("size", "descending"), ("community", "ascending")]).slice(0, most_rows)
     note = (
-        "Conductance is the edges that leave a community, over its edge ends (or the rest's, if fewer): "
-        "lower is tighter."
+        "Conductance is the share of a community's edge ends that lead outside: lower is tighter. "
+        "For one with most of the edges, it is that of the rest."
     )
     if largest.num_rows < communities.num_rows:
         note += f" Shown: the {most_rows} largest of {communities.num_rows:,}."

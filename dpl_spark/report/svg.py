@@ -15,8 +15,8 @@ BLUE = "#2f7fd8"
 ORANGE = "#d9822b"
 WIDTH = 440
 
-_HEIGHT = 210
-_LEFT, _RIGHT, _TOP, _BOTTOM = 46, WIDTH - 14, 30, _HEIGHT - 38
+_HEIGHT = 216
+_LEFT, _RIGHT, _TOP, _BOTTOM = 46, WIDTH - 14, 36, _HEIGHT - 38
 _MOST_POINTS = 120
 _MOST_BAR_LABELS = 14
 
@@ -53,7 +53,7 @@ def bar_chart(title: str, names: Sequence[str], counts: Array, x_name: str, y_na
         parts.append(box(middle - step * 0.4, _BOTTOM - height, step * 0.8, height, BLUE, 1, f"{count:,}"))
         if position % every == 0:
             parts.append(label(middle, _BOTTOM + 15, name))
-        if every == 1:
+        if every == 1 and count:
             parts.append(label(middle, _BOTTOM - height - 4, short(count)))
     return picture(title, parts)
 
@@ -61,8 +61,8 @@ def bar_chart(title: str, names: Sequence[str], counts: Array, x_name: str, y_na
 def line_chart(title: str, x: Array, y: Array, x_name: str, y_name: str, mark: int | None = None) -> str:
     """`y` over two or more rising positive integers `x`, with the point at position `mark` picked out."""
     ticks = _ticks(min(y.min(), 0), max(y.max(), 0))
-    parts = _axes(ticks, x_name, y_name)
-    logarithmic = x[-1] > 20 * x[0]
+    logarithmic = x[-1] > 40 * x[0]
+    parts = _axes(ticks, f"{x_name} (log scale)" if logarithmic else x_name, y_name)
     stretch = np.log if logarithmic else np.asarray
 
     def across(values: Array) -> Array:

@@ -9,9 +9,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, rel_entr
+from scipy.special import gammaln
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.core.score import Scorer
 from dpl_spark.report.text import percent
 
 # Grades of assortativity: the edges inside communities, from 0 at the chance share to 1 at all of them.
@@ -28,39 +29,42 @@ class Verdict:
     reasons: list[str]
 
 
-def judge(block_counts: Array, sizes: Array, n_edges: float, k_was_chosen: bool) -> Verdict:
-    """`sizes` counts the nodes that have an edge; `n_edges` is the number of independent observations."""
+def judge(block_counts: Array, sizes: Array, n_edges: int, *, weighted: bool, k_was_chosen: bool) -> Verdict:
+    """`sizes` counts the nodes that have an edge."""
     used = np.flatnonzero(sizes)
     if len(used) == 1:
         return _one_community(k_was_chosen)
-    joint = block_counts[np.ix_(used, used)] / block_counts.sum()
+    block_counts, sizes = block_counts[np.ix_(used, used)], sizes[used]
+    joint = block_counts / block_counts.sum()
     ends = joint.sum(axis=1)
     inside, by_chance = float(np.trace(joint)), float(ends @ ends)
-    evidence = _evidence(joint, sizes[used], n_edges)
-    split = (
-        f"Of all edges, {percent(inside)} lie inside one of the {len(used):,} groups, "
-        f"against {percent(by_chance)} if the edges ignored the groups."
-    )
-    if evidence < 1:
-        doubt = (
-            "But a search finds some such pattern in any graph, and this one is too slight to rule out "
-            "a random graph with the same degrees. Do not rely on these groups without other evidence."
-        )
-        advice = [] if k_was_chosen else ["Leave K on auto to see how many groups the graph supports."]
-        return Verdict("poor", "These groups could be chance", [split, doubt, *advice])
-    tone, headline, meaning = _grade((inside - by_chance) / (1 - by_chance))
-    margin = "only a little" if evidence < _THIN_EVIDENCE else "clearly"
+    evidence = _evidence(block_counts, sizes, n_edges, weighted)
     reasons = [
-        split,
-        meaning,
-        f"The pattern is {margin} stronger than a search could find in a random graph.",
+        f"Of all edges{', by weight' if weighted else ''}, {percent(inside)} lie inside one of the "
+        f"{len(used):,} groups, against {percent(by_chance)} if the edges ignored the groups."
     ]
     largest = sizes.max() / sizes.sum()
     if largest > _DOMINANT_SHARE:
-        reasons.append(f"One group holds {percent(largest)} of the nodes, so this says little about most.")
+        reasons.append(
+            f"One group holds {percent(largest)} of the nodes, so the split says little about most."
+        )
+    if evidence < 1:
+        reasons.append(
+            "A search finds some pattern in any graph, and this one is too slight to rule out a random "
+            "graph with the same degrees. Do not rely on these groups without other evidence."
+        )
+        if not k_was_chosen:
+            reasons.append("Leave K on auto to see how many groups the graph supports.")
+        return Verdict("poor", "These groups could be chance", reasons)
+
+    tone, headline, meaning = _grade((inside - by_chance) / (1 - by_chance))
+    margin = "only a little" if evidence < _THIN_EVIDENCE else "clearly"
+    reasons += [meaning, f"The pattern is {margin} stronger than a search could find in a random graph."]
+    if weighted:
+        reasons.append("That test assumes that a few very heavy edges do not outweigh the rest.")
     outward = int(np.sum(np.diag(joint) < ends**2))
     if outward and inside > by_chance:
-        reasons.append(f"In {outward:,} of the groups, members link to each other less than chance has it.")
+        reasons.append(f"In {outward:,} of the groups, members link to each other less often than by chance.")
     return Verdict(tone, headline, reasons)
 
 
@@ -87,16 +91,15 @@ def _grade(assortativity: float) -> tuple[str, str, str]:
     return "fair", "Groups that link outward", meaning
 
 
-def _evidence(joint: Array, sizes: Array, n_edges: float) -> float:
+def _evidence(block_counts: Array, sizes: Array, n_edges: int, weighted: bool) -> float:
     """The gain in degree-corrected log-likelihood over one community, as a multiple of what luck can give.
 
     The best of M splits of a random graph seldom gains more than log M. To that comes the price of the
     block matrix's free entries, at half their code length since counts are known only to their square root.
     """
-    ends = joint.sum(axis=1)
-    gain = n_edges * rel_entr(joint, np.outer(ends, ends)).sum()
+    scorer = Scorer("dcsbm", "mdl", int(sizes.sum()), n_edges, float(block_counts.sum()), weighted)
     equal_sizes = np.unique(sizes, return_counts=True)[1]  # swapping two such groups gives no new split
     splits = gammaln(sizes.sum() + 1) - gammaln(sizes + 1).sum() - gammaln(equal_sizes + 1).sum()
     free = len(sizes) * (len(sizes) - 1) / 2
     matrices = gammaln(n_edges + free + 1) - gammaln(n_edges + 1) - gammaln(free + 1)
-    return float(gain / (splits + matrices / 2))
+    return float(scorer.likelihood_gain(block_counts, sizes) / (splits + matrices / 2))
