@@ -13,6 +13,7 @@ from dpl_spark.report.text import short
 # The scale is the same in every report, so that faint structure looks faint.
 _DOUBLINGS = 4
 _LEFT, _TOP, _SIDE = 32, 20, 330
+_GROUND = ("currentColor", 0.04)
 _MOST_LABELS = 16
 _MOST_WITH_FIGURES = 9
 
@@ -24,7 +25,7 @@ def heat_map(block_counts: Array, shown: Array) -> str:
     found = block_counts[np.ix_(shown, shown)]
     ratios = np.divide(found, expected, out=np.ones(found.shape), where=expected > 0)
     cell = _SIDE / len(shown)
-    parts = [box(_LEFT, _TOP, _SIDE - 1, _SIDE - 1, "currentColor", 0.04)]
+    parts = [box(_LEFT, _TOP, _SIDE - 1, _SIDE - 1, *_GROUND)]
     for (row, column), ratio in np.ndenumerate(ratios):
         x, y = _LEFT + column * cell, _TOP + row * cell
         tip = f"{shown[row]} and {shown[column]}: {_times(ratio)}"
@@ -58,6 +59,7 @@ def _times(ratio: float) -> str:
 def _legend() -> list[str]:
     x, step = _LEFT + _SIDE + 12, 22
     parts = [label((x + WIDTH) / 2, _TOP + 10, "more"), label((x + WIDTH) / 2, _TOP + 232, "fewer")]
+    parts.append(box(x, _TOP + 18, 14, step * (2 * _DOUBLINGS + 1), *_GROUND))
     for position, doublings in enumerate(range(_DOUBLINGS, -_DOUBLINGS - 1, -1)):
         y = _TOP + 18 + position * step
         name = f"{2**doublings}" if doublings >= 0 else f"1/{2**-doublings}"
