@@ -11,8 +11,7 @@ import numpy as np
 
 from dpl_spark.core.arrays import Array
 
-import os
-_HEAVY_TAILED = float(os.environ.get("HT",3.0))  # below this shape a gamma fits badly, and hubs would be set apart for their degree
+_HEAVY_TAILED = 3.0  # below this shape a gamma fits badly, and hubs would be set apart for their degree
 _POISSON = 1e4
 
 

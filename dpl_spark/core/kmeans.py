@@ -20,7 +20,9 @@ def kmeans(points: Array, k: int, random: np.random.RandomState) -> Array:
     sample = points if len(points) <= size else points[random.randint(len(points), size=size)]
     sample = sample.astype(np.float64)
     restarts = _RESTARTS if k <= 32 else 1  # with many clusters, merging and repair mend a bad draw for less
-    centres, _ = min((_lloyd(sample, _spread(sample, k, random)) for _ in range(restarts)), key=lambda r: r[1])
+    centres, _ = min(
+        (_lloyd(sample, _spread(sample, k, random)) for _ in range(restarts)), key=lambda r: r[1]
+    )
     return _nearest(points, centres.astype(points.dtype))
 
 
@@ -60,4 +62,6 @@ def _lloyd(points: Array, centres: Array) -> tuple[Array, float]:
 def _nearest(points: Array, centres: Array) -> Array:
     half_norms, step = np.square(centres).sum(axis=1) / 2, max(1, _CHUNK_CELLS // len(centres))
     chunks = (points[start : start + step] for start in range(0, len(points), step))
-    return np.concatenate([(chunk @ centres.T - half_norms).argmax(axis=1).astype(np.int32) for chunk in chunks])
+    return np.concatenate(
+        [(chunk @ centres.T - half_norms).argmax(axis=1).astype(np.int32) for chunk in chunks]
+    )

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.core.measures import modularity
 from dpl_spark.core.score import Scorer
 
 _TINY = 1e-300
@@ -37,6 +38,9 @@ class _Merger:
     def __init__(self, counts: Array, sizes: Array, model: str) -> None:
         self.counts, self.sizes, self.model = counts, sizes.astype(np.float64), model
         self.alive = np.ones(len(sizes), bool)
+        # Likelihood alone would pool the fringes of many communities. Where groups are denser inside than
+        # between, the modularity that a merge adds, in edges, counts as well.
+        self.assortative = modularity(counts) > 0
         # shared[a, b]: what pooling a's and b's counts towards every third group adds to the sum of O log O
         self.shared = np.zeros_like(counts)
         for group in range(len(sizes)):
@@ -85,6 +89,8 @@ class _Merger:
         apart = volumes * _log(mass)
         gains -= (volumes[group] + volumes) * _log(mass[group] + mass) - apart[group] - apart
         gains += gammaln(sizes[group] + sizes + 1) - gammaln(sizes[group] + 1) - gammaln(sizes + 1)
+        if self.assortative:
+            gains += between - volumes[group] * volumes / volumes.sum()
         gains[~self.alive] = gains[group] = -np.inf
         return gains
 

@@ -27,9 +27,7 @@ class Mixture:
     degree_terms: tuple[Array, Array] | None = None  # from `degree_prior.log_terms`
 
     @classmethod
-    def from_counts(
-        cls, model: str, block_counts: Array, sizes: Array, count_scale: float = 1.0
-    ) -> Mixture:
+    def from_counts(cls, model: str, block_counts: Array, sizes: Array, count_scale: float = 1.0) -> Mixture:
         """The estimates from O and n, which may be expected counts."""
         exposure = sizes if model == "sbm" else block_counts.sum(axis=1)
         rates = block_counts / np.maximum(exposure, _TINY)[:, None]

@@ -68,7 +68,12 @@ class Scorer:
         # The nats that describe the labels (whose order is free), their sizes, and the counts (Peixoto 2017).
         labels = gammaln(n + 1) - gammaln(sizes + 1).sum() - gammaln(k + 1)
         labels += _log_choose(n - 1, k - 1)
-        edges = np.triu(block_counts - np.diag(block_counts.diagonal() / 2)) * 2 * self.n_edges / self.total_weight
+        edges = (
+            np.triu(block_counts - np.diag(block_counts.diagonal() / 2))
+            * 2
+            * self.n_edges
+            / self.total_weight
+        )
         # Once the counts are told, the graph is likelier than under Poisson means that merely equal them.
         told = _stirling_gap(edges[edges > 0]) - _stirling_gap(np.array([self.n_edges]))
         return float(labels + _log_choose(self.n_edges + cells - 1, cells - 1) - told)

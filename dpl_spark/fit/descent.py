@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dpl_spark.core.merging import merge_path, regroup
-from dpl_spark.fit.refine import refine, P
+from dpl_spark.fit.refine import refine
 from dpl_spark.fit.search import Labeling, Search
 
-_ROUNDS_AT_A_STOP = int(P("RS", 3))
-_ROUNDS_AT_THE_END = int(P("RE", 12))
+_ROUNDS_AT_A_STOP = 3
+_ROUNDS_AT_THE_END = 12
 
 
 def descend(search: Search, start: Labeling) -> Labeling:
@@ -17,7 +17,7 @@ def descend(search: Search, start: Labeling) -> Labeling:
         target = best_k_below(search, current)
         if target == current.k and settled:
             return current
-        stop = max(target, int(current.k * P("SHRINK", .5)))
+        stop = max(target, current.k // 2)
         settled = stop == target
         current = refine(
             search, merged(search, current, stop), _ROUNDS_AT_THE_END if settled else _ROUNDS_AT_A_STOP

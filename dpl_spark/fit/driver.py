@@ -59,7 +59,9 @@ def _warn(search: Search, settled: Settled) -> None:
     elif k == 1 < search.k_max:
         warn("the graph shows no communities: no split explains its edges better than chance (K = 1)")
     elif search.k_min < k == search.k_max < search.graph.n_nodes:
-        warn(f"K = {k} is the top of the range searched, so there may be more communities. Widen it with -k MIN:MAX.")
+        warn(
+            f"K = {k} is the top of the range searched, so there may be more communities. Widen it with -k MIN:MAX."
+        )
     if settled.stop_reason == "max rounds":
         warn(f"the labels had not settled after {len(settled.rounds)} rounds. Raise --max-rounds.")
     elif settled.stop_reason == "two-state flip":

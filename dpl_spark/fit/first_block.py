@@ -58,7 +58,9 @@ def _perturbed(rows: Array) -> LinearOperator:
 def _right_singular_vectors(matrix: LinearOperator, k: int, random: np.random.RandomState) -> Array:
     """By subspace iteration from a seeded start. ARPACK restarts at random, so it would not repeat itself."""
     n_rows, n_columns = matrix.shape
-    left = random.standard_normal((n_rows, min(n_rows, budget.embedding_columns(n_columns, k + _SPARE_COLUMNS))))
+    left = random.standard_normal(
+        (n_rows, min(n_rows, budget.embedding_columns(n_columns, k + _SPARE_COLUMNS)))
+    )
     values = np.zeros(left.shape[1])
     for _ in range(_MAX_STEPS):
         left = np.linalg.qr(left)[0]

@@ -18,18 +18,21 @@ from dpl_spark.core.counts import adjacency
 from dpl_spark.core.moves import best_moves, node_uniforms
 from dpl_spark.fit import budget
 from dpl_spark.fit.descent import descend
-from dpl_spark.fit.refine import refine, P
+from dpl_spark.fit.refine import refine
 from dpl_spark.fit.search import Labeling, Search
 from dpl_spark.fit.split import at_least
 
-_MOVE_ROUNDS = int(P("MR", 10))
+_MOVE_ROUNDS = 10
 _FEW_MOVES = 0.01
+_FEWEST_GROUPS = 64
+_ROUNDS_BEFORE_MERGING = 3
 
 
 def multilevel_start(search: Search) -> Labeling:
-    wanted = search.k_max if search.k_min == search.k_max else max(search.k_min, min(search.k_max, int(np.sqrt(search.graph.n_nodes) / 2)))
-    most = max(int(P("MOST", 128)), 2 * wanted)
-    resolution = max(1.0, wanted * P("RES", .25))
+    # Unless K is given, allow for about as many communities as the score can tell apart.
+    wanted = int(np.clip(np.sqrt(search.graph.n_nodes) / 2, search.k_min, search.k_max))
+    most = max(_FEWEST_GROUPS, 2 * wanted)
+    resolution = max(1.0, wanted / 4)  # above 1, so that groups stay smaller than the communities sought
 
     def move_nodes(groups: Array, pull: Array, key: int) -> Array:
         return np.concatenate(search.engine.run("move", partial(_move, groups, pull, key), 4))
@@ -42,7 +45,7 @@ def multilevel_start(search: Search) -> Labeling:
         if coarser.max() + 1 > 0.8 * n_groups:
             coarser = _attach_to_largest(links, strength, most)
         groups = coarser[groups]
-    labeling = refine(search, search.counted(groups), int(P("R0", 3)))
+    labeling = refine(search, search.counted(groups), _ROUNDS_BEFORE_MERGING)
     return descend(search, at_least(search, labeling, search.k_min))
 
 
@@ -70,7 +73,9 @@ def _attach_to_largest(links: Any, strength: Array, most: int) -> Array:
     """Keep the largest groups; each other joins the one it is best linked to, or else a group of strays."""
     kept = np.argsort(-strength, kind="stable")[: most - 1]
     to_kept = links[:, kept].tocsr()
-    coarser: Array = np.where(to_kept.getnnz(axis=1) > 0, np.asarray(to_kept.argmax(axis=1)).ravel(), most - 1)
+    coarser: Array = np.where(
+        to_kept.getnnz(axis=1) > 0, np.asarray(to_kept.argmax(axis=1)).ravel(), most - 1
+    )
     coarser[kept] = np.arange(len(kept))
     return coarser
 
@@ -91,7 +96,9 @@ def _move(groups: Array, pull: Array, key: int, block: RowBlock) -> Array:
     return best_moves(block, groups, pull, key)
 
 
-def _links_between(groups: Array, n_groups: int, most: int, key: int, block: RowBlock) -> tuple[Array, Array, Array]:
+def _links_between(
+    groups: Array, n_groups: int, most: int, key: int, block: RowBlock
+) -> tuple[Array, Array, Array]:
     entries = adjacency(block, n_groups, groups)
     own, rows = np.unique(groups[block.nodes], return_inverse=True)
     rows = np.repeat(rows, np.diff(block.indptr))

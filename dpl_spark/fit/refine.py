@@ -15,12 +15,10 @@ from dpl_spark.core.moves import node_uniforms
 from dpl_spark.fit.passes import counts_bytes_per_node, pooled
 from dpl_spark.fit.search import Labeling, Search
 
-import os
-P = lambda n, d: float(os.environ.get(n, d))
-FEW_MOVES = P("FM",1e-3)  # labels have settled when no more than this share of them change
-_DRAWN_ROUNDS = int(P("DR", 16))
+FEW_MOVES = 1e-3  # labels have settled when no more than this share of them change
+_DRAWN_ROUNDS = 16
 _ROUNDS_AFTER_DRAWING = 10
-_SMALL_GAIN = P("SG", 5e-4)  # as a share of the likelihood that the labels have gained over one community
+_SMALL_GAIN = 5e-4  # as a share of the likelihood that the labels have gained over one community
 
 
 def refine(search: Search, start: Labeling, max_rounds: int) -> Labeling:
@@ -44,7 +42,10 @@ def refine(search: Search, start: Labeling, max_rounds: int) -> Labeling:
             best = current if current.score > best.score else best
         if stalled == 2 or np.count_nonzero(proposed != labels) <= FEW_MOVES * len(labels):
             break
-        earlier, labels = labels, keep_communities(labels, _damped(search, earlier, labels, proposed), search.k_min)
+        earlier, labels = (
+            labels,
+            keep_communities(labels, _damped(search, earlier, labels, proposed), search.k_min),
+        )
     return best
 
 
@@ -60,10 +61,14 @@ def shake(search: Search, start: Labeling) -> Labeling:
         key = search.random.randint(1 << 62, dtype=np.int64)
         block_counts, sizes, drawn = _exchange(search, labels, smoothed(search, block_counts, sizes), key)
         labels = keep_communities(labels, drawn, search.k_min)
-    return max(start, refine(search, search.counted(labels), _ROUNDS_AFTER_DRAWING), key=lambda each: each.score)
+    return max(
+        start, refine(search, search.counted(labels), _ROUNDS_AFTER_DRAWING), key=lambda each: each.score
+    )
 
 
-def _exchange(search: Search, labels: Array, mixture: Mixture, key: int | None = None) -> tuple[Array, Array, Array]:
+def _exchange(
+    search: Search, labels: Array, mixture: Mixture, key: int | None = None
+) -> tuple[Array, Array, Array]:
     """O and n of `labels`, and the labels that the blocks propose: drawn with `key`, or else the best."""
     k = len(mixture.shares)
     task = partial(_count_and_propose, labels, mixture, key)
@@ -75,8 +80,10 @@ def _exchange(search: Search, labels: Array, mixture: Mixture, key: int | None =
 def smoothed(search: Search, block_counts: Array, sizes: Array) -> Mixture:
     """Estimates with a little weight in every cell, so that no move is ruled out for good."""
     volumes = block_counts.sum(axis=1)
-    prior = P("PRIOR", .5) * search.mean_weight * np.outer(volumes, volumes) * (len(sizes) / volumes.sum()) ** 2
-    return search.mixture(block_counts + prior * min(1, volumes.sum() / search.mean_weight / len(sizes) ** 2 / 10), sizes)
+    shares = volumes / volumes.sum()
+    # Half an edge in the average cell, but never more than a twentieth of the graph.
+    extra = min(search.mean_weight * len(sizes) ** 2 / 2, volumes.sum() / 20)
+    return search.mixture(block_counts + extra * np.outer(shares, shares), sizes)
 
 
 def keep_communities(labels: Array, proposed: Array, wanted: int) -> Array:
@@ -100,7 +107,9 @@ def _damped(search: Search, earlier: Array, labels: Array, proposed: Array) -> A
     return proposed
 
 
-def _count_and_propose(labels: Array, mixture: Mixture, key: int | None, block: RowBlock) -> tuple[Any, Array]:
+def _count_and_propose(
+    labels: Array, mixture: Mixture, key: int | None, block: RowBlock
+) -> tuple[Any, Array]:
     k = len(mixture.shares)
     counts = neighbour_counts(block, labels, k)
     if key is None:

@@ -5,13 +5,14 @@ from __future__ import annotations
 from functools import partial
 
 from dpl_spark.fit.descent import descend
-from dpl_spark.fit.refine import refine, P, shake
+from dpl_spark.fit.refine import refine, shake
 from dpl_spark.fit.search import Labeling, Search
 from dpl_spark.fit.split import split
 
 _WORTH_RELABELLING = 0.03
-_MAX_TRIES = int(P("TRIES", 8))
-_WORTH_ANOTHER_TRY = P("WAT", 0.005)
+_ROUNDS_AFTER_SPLITTING = 4
+_MAX_TRIES = 8
+_WORTH_ANOTHER_TRY = 0.005
 
 
 def repair(search: Search, start: Labeling, warm: bool) -> Labeling:
@@ -34,4 +35,4 @@ def repair(search: Search, start: Labeling, warm: bool) -> Labeling:
 
 
 def _split_and_merge(search: Search, labeling: Labeling) -> Labeling:
-    return descend(search, refine(search, split(search, labeling), int(P("RSP", 4))))
+    return descend(search, refine(search, split(search, labeling), _ROUNDS_AFTER_SPLITTING))

@@ -62,12 +62,19 @@ def guarded_rounds(search: Search, start: Labeling) -> Settled:
 
 
 def _stop_reason(
-    search: Search, earlier: Labeling, new: Labeling, history: list[Round], settled: bool = False, stalled: bool = False
+    search: Search,
+    earlier: Labeling,
+    new: Labeling,
+    history: list[Round],
+    settled: bool = False,
+    stalled: bool = False,
 ) -> str | None:
     few = FEW_MOVES * len(new.labels)
     if settled or history[-1].moved <= few:
         return "settled"
-    if len(history) > 1 and np.count_nonzero(new.labels != earlier.labels) <= min(few, history[-1].moved / 10):
+    if len(history) > 1 and np.count_nonzero(new.labels != earlier.labels) <= min(
+        few, history[-1].moved / 10
+    ):
         return "two-state flip"
     if stalled:
         return "no gain"
@@ -78,13 +85,18 @@ def _round(
     search: Search, current: Labeling, em_steps: int, history: list[Round], refill: bool
 ) -> tuple[Labeling, Array]:
     def work() -> Arrays:
-        task = partial(block_round, current.labels, search.mixture(current.block_counts, current.sizes), em_steps)
+        task = partial(
+            block_round, current.labels, search.mixture(current.block_counts, current.sizes), em_steps
+        )
         parts, probabilities, likelihoods = zip(*search.engine.run("EM round", task, 10), strict=True)
         labels, probability = np.concatenate(parts), np.concatenate(probabilities)
         if refill:
             kept = keep_communities(current.labels, labels, current.k)
             # A node held in a community that would have emptied has at most what its first choice left over.
-            labels, probability = kept, np.where(kept == labels, probability, np.minimum(probability, 1 - probability))
+            labels, probability = (
+                kept,
+                np.where(kept == labels, probability, np.minimum(probability, 1 - probability)),
+            )
         moved = np.count_nonzero(labels != current.labels)
         new = search.counted(labels) if moved else current
         return {**new.arrays(), "probability": probability, "figures": np.array([moved, sum(likelihoods)])}

@@ -52,7 +52,13 @@ class Search:
         plain = options.model == "sbm" or self.graph.weighted or options.is_the_papers
         shape = 0.0 if plain else degree_prior.shape(self.graph.degree)
         self.scorer = Scorer(
-            options.model, options.criterion, self.graph.n_nodes, self.graph.n_edges, total, self.graph.weighted, shape
+            options.model,
+            options.criterion,
+            self.graph.n_nodes,
+            self.graph.n_edges,
+            total,
+            self.graph.weighted,
+            shape,
         )
         self.random = np.random.RandomState(options.seed)
         self._best_scores = np.full(self.k_max + 1, -np.inf)

@@ -46,7 +46,9 @@ def _explains(labeling: Labeling, spectrum: Spectrum) -> bool:
 
     Two communities under one label would leave a direction that the labels do not follow.
     """
-    points = unit_rows(spectrum.vectors[:_SAMPLE, : labeling.k].astype(np.float64))  # nodes are in random order
+    points = unit_rows(
+        spectrum.vectors[:_SAMPLE, : labeling.k].astype(np.float64)
+    )  # nodes are in random order
     n = len(points)
     members = sparse.csc_matrix((np.ones(n), labeling.labels[:n], np.arange(n + 1)), shape=(labeling.k, n))
     sums = members @ points

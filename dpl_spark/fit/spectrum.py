@@ -11,8 +11,7 @@ from dpl_spark.core.products import Product, pack, unpack
 from dpl_spark.fit.search import Search
 
 _MAX_STEPS = 30
-import os
-_SETTLED = float(os.environ.get("SET",0.05))  # the relative change of an eigenvalue in one step
+_SETTLED = 0.05  # the relative change of an eigenvalue in one step
 _CHUNK_ROWS = 2048  # the driver's arithmetic stays in the processor's cache, and on one thread
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.products import Product, pack, unpack
 from dpl_spark.fit.search import Labeling, Search
-from dpl_spark.fit.refine import P
 
-_STEPS = int(P("LS", 14))
+_STEPS = 14
 
 
 def split(search: Search, labeling: Labeling) -> Labeling:
@@ -66,7 +65,7 @@ def _leading_vectors(search: Search, labeling: Labeling) -> Array:
 
     degree = inner_product(np.ones(n))
     volumes = np.maximum(sums(degree), 1e-9)
-    scale = (degree + P("REG", 1) * (volumes / labeling.sizes)[labels]) ** -0.5
+    scale = (degree + (volumes / labeling.sizes)[labels]) ** -0.5
     tridiagonal = np.zeros((k, _STEPS + 1, _STEPS + 1))
     basis, previous, lengths = [], np.zeros(n), np.zeros(k)
     current, _ = normalised(search.random.random_sample(n) - 0.5)
