@@ -29,21 +29,22 @@ def predict(fitted: Fitted, new_edges: Any, reading: dict[str, Any], spark: Any,
     with session_for(callers, [new_edges], "auto" if is_path(new_edges) else "local") as session:
         edges = load_edges(new_edges, options, session, progress).data
         if not is_dataframe(edges):
-            return _predict_in_process(fitted, edges)
+            return _predict_in_process(fitted, edges, progress)
         predicted = predict_on_spark(fitted.known, fitted.mixture, edges)
         return predicted if callers is not None else to_table(predicted).sort_by("id")
 
 
 def _fitted_columns(fitted: Fitted, new_edges: Any) -> dict[str, Any]:
     """New edges are read as the fitted ones were, unless they plainly name their ends otherwise."""
-    names = getattr(new_edges, "column_names", None) or list(getattr(new_edges, "columns", []))
+    in_arrow = isinstance(new_edges, (pa.Table, pa.RecordBatch))
+    names = new_edges.schema.names if in_arrow else list(getattr(new_edges, "columns", []))
     ends = [fitted.columns[end] for end in ("src", "dst") if end in fitted.columns]
     if is_path(new_edges) or (names and all(end in names or str(end).isdigit() for end in ends)):
         return fitted.columns
     return {"weight": fitted.columns.get("weight")}
 
 
-def _predict_in_process(fitted: Fitted, edges: pa.Table) -> pa.Table:
+def _predict_in_process(fitted: Fitted, edges: pa.Table, progress: Progress) -> pa.Table:
     ends = pa.chunked_array(edges["src"].chunks + edges["dst"].chunks, edges["src"].type)
     ids = pc.unique(ends).sort()
     near = pc.index_in(ends, value_set=ids).to_numpy()  # each row once from either end
@@ -53,6 +54,8 @@ def _predict_in_process(fitted: Fitted, edges: pa.Table) -> pa.Table:
 
     position = match_ids(ids, fitted.known["id"])
     new, known = np.flatnonzero(position < 0), np.flatnonzero(position >= 0)
+    if len(new) and not len(known):
+        progress.warn("no id in the new edges is a known node, so the shares alone decide; check the ids")
     kept = (position[near] < 0) & (near != far) & (weights > 0)
     rows = sparse.csr_matrix((weights[kept], (near[kept], far[kept])), shape=(len(ids), len(ids)))[new]
     if not weighted:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -71,29 +73,20 @@ class Communities:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a folder of JSON and Parquet that `load` opens."""
-        path = path_text(path, "model folder")
-        with session_for(self._spark, [path]) as spark:
-            check_target(path, overwrite, spark)
-            with Outputs(spark) as outputs:
-                outputs.folder(path, self._fitted.files())
+        with _writing(path, overwrite) as (outputs, target):
+            outputs.folder(target, self._fitted.files())
 
     def write_labels(
         self, path: str | os.PathLike[str], *, overwrite: bool = False, raw_ids: bool = False
     ) -> None:
         """Write the labels as the command does: one .csv or .tsv file, or else Parquet."""
-        path = path_text(path, "output")
-        with session_for(self._spark, [path]) as spark:
-            check_target(path, overwrite, spark)
-            with Outputs(spark) as outputs:
-                outputs.labels(self._fitted.labels, path, Progress(quiet=True), raw_ids=raw_ids)
+        with _writing(path, overwrite) as (outputs, target):
+            outputs.labels(self._fitted.labels, target, Progress(quiet=True), raw_ids=raw_ids)
 
     def write_report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one HTML page that needs no network."""
-        path = path_text(path, "report")
-        with session_for(self._spark, [path]) as spark:
-            check_target(path, overwrite, spark)
-            with Outputs(spark) as outputs:
-                outputs.file(path, self._fitted.report())
+        with _writing(path, overwrite) as (outputs, target):
+            outputs.file(target, self._fitted.report())
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -125,6 +118,16 @@ def describe(summary: Summary) -> str:
         f"{ending} after {summary.rounds} {'round' if summary.rounds == 1 else 'rounds'}; "
         f"{summary.seconds['total']:.1f} s on the {summary.engine} engine"
     )
+
+
+@contextmanager
+def _writing(path: str | os.PathLike[str], overwrite: bool) -> Iterator[tuple[Outputs, str]]:
+    """With the session that is live now, if any: that of the fit may have been stopped."""
+    target = path_text(path, "output")
+    with session_for(None, [target]) as spark:
+        check_target(target, overwrite, spark)
+        with Outputs(spark) as outputs:
+            yield outputs, target
 
 
 def _sizes(summary: Summary) -> str:

@@ -61,7 +61,7 @@ def session_for(
     wanted = spark is None and (
         bool(master or remote)
         or engine in ("rdd", "dataframe")
-        or under_spark_submit()
+        or (engine == "auto" and under_spark_submit())
         or any(needs_spark(path_text(path, "file name")) for path in paths if is_path(path))
     )
     with _own_errors(), spark_session(master, remote) if wanted else nullcontext(spark) as session:

@@ -14,6 +14,7 @@ from dpl_spark.api.sessions import session_for
 from dpl_spark.api.summary import json_text
 from dpl_spark.cli.arguments import add_graph_arguments, graph_options
 from dpl_spark.cli.collisions import refuse_collisions
+from dpl_spark.engines.session import under_spark_submit
 from dpl_spark.fit.options import CRITERIA, INITS, MODELS, FitOptions
 from dpl_spark.io.output import Outputs, check_target
 from dpl_spark.progress import Progress
@@ -84,7 +85,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     progress = Progress(arguments.quiet)
     paths = [*targets.values(), *sources.values(), request.checkpoint_dir]
-    with session_for(None, paths, arguments.engine, arguments.master, arguments.remote) as spark:
+    # YARN fails an application that never opens a session, whichever engine does the work.
+    engine = "auto" if under_spark_submit() else arguments.engine
+    with session_for(None, paths, engine, arguments.master, arguments.remote) as spark:
         started = time.perf_counter()
         for target in targets.values():
             check_target(target, arguments.overwrite, spark)

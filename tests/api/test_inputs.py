@@ -68,13 +68,17 @@ def test_a_stored_zero_is_no_edge_and_the_matrix_is_left_alone():
     [
         ([-(2**63), 2**53 + 1, 2**63 - 1], pa.int64()),
         ([1, 2, 3], pa.int32()),
-        ([0, 2**63, 2**64 - 1], pa.uint64()),
         (["007", "7", "é"], pa.string()),
     ],
 )
 def test_ids_come_back_sorted_in_their_own_type(ids, kind):
     edges = pa.table({"src": pa.array(ids[:0:-1], kind), "dst": pa.array(ids[1::-1], kind)})
     assert detect_communities(edges, k=1).labels["id"].equals(pa.chunked_array([ids], kind))
+
+
+def test_ids_that_no_spark_integer_holds_come_back_as_exact_text():
+    edges = pa.table({"src": pa.array([2**63], pa.uint64()), "dst": pa.array([2**64 - 1], pa.uint64())})
+    assert set(detect_communities(edges, k=1).labels["id"].to_pylist()) == {str(2**63), str(2**64 - 1)}
 
 
 @pytest.mark.parametrize(

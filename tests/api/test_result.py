@@ -144,8 +144,14 @@ def test_prediction_bridges_integer_and_text_ids():
     assert communities(quick_fit().predict([("new", str(node)) for node in members(2, 3)])) == {"new": 2}
 
 
-def test_edges_among_known_nodes_predict_nothing():
-    predicted = quick_fit().predict(pairs()[:5])
+def test_prediction_warns_when_it_knows_no_node(capsys):
+    assert communities(quick_fit().predict([("a", "b")], quiet=True)) == {"a": 0, "b": 0}
+    assert "check the ids" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("count", [0, 5])
+def test_edges_among_known_nodes_predict_nothing(count):
+    predicted = quick_fit().predict(edge_table()[:count])
     assert (predicted.num_rows, predicted.schema) == (0, quick_fit().labels.schema)
 
 
