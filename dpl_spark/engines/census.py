@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import deal
-from dpl_spark.engines.ids import compact, from_working, id_keys, is_text
+from dpl_spark.engines.ids import compact, encode, from_working, id_keys, is_text
 from dpl_spark.errors import DplSparkError
 from dpl_spark.limits import MAX_NODES
 
@@ -55,8 +55,8 @@ def merge(parts: Sequence[Census], disjoint: bool = False) -> Census:
     ids = pa.concat_arrays([part.ids for part in parts])
     if disjoint:
         return Census(ids, counts)
-    coded = ids.dictionary_encode()
-    return Census.of(coded.dictionary, np.bincount(coded.indices.to_numpy(), counts))
+    distinct, codes = encode(ids)
+    return Census.of(distinct, np.bincount(codes, counts))
 
 
 def _merge_integers(parts: Sequence[Census]) -> Census:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import pickle
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -82,6 +83,12 @@ def unpack(fragments: Iterable[Fragment], keys: range | None = None) -> Iterator
                 value = pickle.loads(b"".join(parts))
                 parts.clear()
                 yield key, value
+
+
+def pickle_step(step: Step, buffers: list[pickle.PickleBuffer] | None = None) -> bytes:
+    """By cloudpickle, so that a task may be a closure. Arrays go to `buffers` uncopied, if that is given."""
+    dumps: Callable[..., bytes] = importlib.import_module("pyspark.cloudpickle").dumps
+    return dumps(step, protocol=5, buffer_callback=None if buffers is None else buffers.append)
 
 
 def result_budget(spark: SparkSession) -> int:

@@ -16,11 +16,19 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark import cloudpickle
 from pyspark.sql import DataFrame, SparkSession
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.engines.cluster import FRAGMENT_BYTES, Fragment, Scan, Step, pack, result_budget, unpack
+from dpl_spark.engines.cluster import (
+    FRAGMENT_BYTES,
+    Fragment,
+    Scan,
+    Step,
+    pack,
+    pickle_step,
+    result_budget,
+    unpack,
+)
 from dpl_spark.engines.failures import first_line
 from dpl_spark.engines.shipping import is_connect
 from dpl_spark.engines.staging import Stage
@@ -139,7 +147,7 @@ class FrameCluster:
         return self._spark.table(name)
 
     def _ship(self, step: Step, cleanup: ExitStack) -> Shipped:
-        data = cloudpickle.dumps(step, protocol=5)
+        data = pickle_step(step)
         if len(data) <= (_PLAN_BYTES if is_connect(self._spark) else _CLASSIC_PLAN_BYTES):
             return Shipped(len(data), data, None)
         starts = range(0, len(data), _PLAN_BYTES)
@@ -205,7 +213,7 @@ def _run_scan(scan: Scan, frames: Iterable[Any]) -> Iterator[Any]:
 
 
 def _run_step(inline: bytes | None, fragment_bytes: int | None, frames: Iterable[Any]) -> Iterator[Any]:
-    rows = (row for frame in frames for row in frame.itertuples(index=False))
+    rows: Iterator[Any] = (row for frame in frames for row in frame.itertuples(index=False))
     step, rows = (inline, rows) if inline else _take_step(rows)
     if step:
         fragments = ((int(row.key), bool(row.last), row.data) for row in rows if row.data is not None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -34,7 +34,8 @@ def to_dataframe(spark: SparkSession, table: pa.Table) -> DataFrame:
     frame = table.to_pandas(integer_object_nulls=True)
     if is_connect(spark):
         return spark.createDataFrame(frame, schema)
-    return spark._create_from_pandas_with_arrow(frame, schema, "UTC")  # the public way needs a setting
+    classic: Any = spark  # whose public way uses Arrow only if a setting says so
+    return cast("DataFrame", classic._create_from_pandas_with_arrow(frame, schema, "UTC"))
 
 
 def to_table(frame: DataFrame) -> pa.Table:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.errors import DplSparkError
 
 _SIGN_BIT = np.int64(-(2**63))
 _ODD = np.uint64(0x9E3779B97F4A7C15)
-_HASHED_AT_ONCE = 1 << 16
+_HASHED_AT_ONCE = 1 << 14
 
 
 def is_text(ids: pa.Array | pa.ChunkedArray) -> bool:
@@ -63,8 +64,37 @@ def id_keys(ids: pa.Array, salt: int = 0) -> Array:
     return keys
 
 
+def encode(ids: pa.Array) -> tuple[pa.Array, Array]:
+    """The distinct ids, and the int32 position of each id among them.
+
+    A hash table of millions of ids misses the cache on every probe. It is several times faster to sort
+    words that hold an id's hash above its position.
+    """
+    position_bits = np.uint64(len(ids).bit_length())
+    keys = id_keys(ids).view(np.uint64)
+    words = keys if is_text(ids) else keys * _ODD
+    words >>= position_bits
+    words <<= position_bits
+    words |= np.arange(len(ids), dtype=np.uint32)
+    words.sort()
+    positions = (words & ((np.uint64(1) << position_bits) - np.uint64(1))).view(np.int64)
+    words >>= position_bits
+    is_first = np.append(True, words[1:] != words[:-1])
+    codes = np.empty(len(ids), np.int32)
+    codes[positions] = np.cumsum(is_first, dtype=np.int32) - 1
+    distinct = ids.take(positions[is_first])
+
+    # The few ids that share their shortened hash with another get codes of their own.
+    wrong = np.flatnonzero(pc.not_equal(distinct.take(codes), ids).to_numpy(zero_copy_only=False))
+    if len(wrong) == 0:
+        return distinct, codes
+    others = ids.take(wrong).dictionary_encode()
+    codes[wrong] = others.indices.to_numpy() + len(distinct)
+    return pa.concat_arrays([distinct, others.dictionary]), codes
+
+
 def _hash_text(ids: pa.Array, salt: int) -> Array:
-    """Cut each id into 8-byte words, mix each with its place, and add them up."""
+    """Cut each id into 8-byte words and a tail, mix each word with its place, and add them all up."""
     _, offset_buffer, data = ids.buffers()
     offsets = np.frombuffer(offset_buffer, np.int64, len(ids) + 1, ids.offset * 8)
     size = int(offsets[-1] - offsets[0])
@@ -73,14 +103,16 @@ def _hash_text(ids: pa.Array, salt: int) -> Array:
         padded[:size] = np.frombuffer(data, np.uint8, size, offsets[0])
     word_at_byte: Array = np.ndarray((size + 1,), "<u8", padded, strides=(1,))
 
-    lengths = np.diff(offsets)
-    n_words = lengths // 8 + 1
-    first_word = np.cumsum(n_words) - n_words
-    place = np.arange(first_word[-1] + n_words[-1]) - np.repeat(first_word, n_words)
-    words = word_at_byte[np.repeat(offsets[:-1] - offsets[0], n_words) + 8 * place]
+    starts, lengths = offsets[:-1] - offsets[0], np.diff(offsets)
+    n_words, end_bit = lengths >> 3, np.uint64(1) << ((lengths & 7) << 3).view(np.uint64)
 
-    # The last word keeps only the id's own bytes, and a bit above them that tells where they end.
-    last, end_bit = first_word + n_words - 1, np.uint64(1) << (lengths % 8 * 8).astype(np.uint64)
-    words[last] = words[last] & (end_bit - np.uint64(1)) | end_bit
-    words ^= scramble((place + (salt << 32) + 1).view(np.uint64) * _ODD)
-    return np.add.reduceat(scramble(words), first_word)
+    # The tail keeps only the id's own bytes, and a bit above them that tells where they end.
+    tails = word_at_byte[starts + 8 * n_words] & (end_bit - np.uint64(1)) | end_bit
+    seed = scramble(np.array([salt + 1], np.uint64))
+    if n_words.any():
+        stops = np.cumsum(n_words)
+        place = np.arange(stops[-1]) - np.repeat(stops - n_words, n_words)
+        words = word_at_byte[np.repeat(starts, n_words) + 8 * place] ^ (place.view(np.uint64) * _ODD + seed)
+        sums = np.append(np.uint64(0), np.cumsum(scramble(words)))
+        tails += sums[stops] - sums[stops - n_words]
+    return scramble(tails ^ seed * _ODD)

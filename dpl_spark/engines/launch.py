@@ -63,13 +63,9 @@ def start_classic(master: str | None) -> SparkSession:
             require_java()
     elif given.get("spark.master") != "local[*]":  # which is what spark-submit says when given no master
         master = None
-    wanted = master or given.get("spark.master")
-    settings = {} if wanted and not wanted.startswith("local") else _local_settings()
-    settings |= {"spark.app.name": "dpl-spark", "spark.ui.showConsoleProgress": "false"}
-    settings = {key: value for key, value in settings.items() if key not in given}
-    if master:
-        settings["spark.master"] = master
-    if (wanted or "local").startswith("local") and "spark.pyspark.python" not in given:
+    settings = default_settings(master, given)
+    master = (given | settings)["spark.master"]
+    if master.startswith("local") and "spark.pyspark.python" not in given:
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     for switch in ("SPARK_REMOTE", "SPARK_CONNECT_MODE_ENABLED"):
         os.environ.pop(switch, None)
@@ -81,9 +77,17 @@ def start_classic(master: str | None) -> SparkSession:
         return builder.getOrCreate()
     except Exception as error:
         raise DplSparkError(
-            f"Spark did not start on the master {wanted or settings['spark.master']!r}: {first_line(error)}; "
+            f"Spark did not start on the master {master!r}: {first_line(error)}; "
             f"check the master, Java and Spark's messages above, {_IN_PROCESS}"
         ) from error
+
+
+def default_settings(master: str | None, given: dict[str, str]) -> dict[str, str]:
+    is_local = (master or given.get("spark.master", "local")).startswith("local")
+    settings = _local_settings() if is_local else {}
+    settings |= {"spark.app.name": "dpl-spark", "spark.ui.showConsoleProgress": "false"}
+    settings = {key: value for key, value in settings.items() if key not in given}
+    return settings | ({"spark.master": master} if master else {})
 
 
 def _local_settings() -> dict[str, str]:

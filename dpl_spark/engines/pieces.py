@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.engines.census import Census, Numbering, is_dense
-from dpl_spark.engines.ids import id_keys, is_text, scramble, to_working
+from dpl_spark.engines.ids import encode, id_keys, is_text, scramble, to_working
 from dpl_spark.errors import DplSparkError
 
 PIECE_ROWS = 1 << 22
@@ -128,5 +128,5 @@ def _encode(src: pa.ChunkedArray, dst: pa.ChunkedArray) -> tuple[pa.Array | rang
                 np.subtract(chunk, low, out=ends[start : start + len(chunk)], dtype=np.int64)
                 start += len(chunk)
             return range(low, high + 1), ends.reshape(2, -1)
-    coded = both.dictionary_encode().chunks  # all chunks share one dictionary
-    return coded[-1].dictionary, np.concatenate([chunk.indices.to_numpy() for chunk in coded]).reshape(2, -1)
+    distinct, codes = encode(pa.concat_arrays(both.chunks))
+    return distinct, codes.reshape(2, -1)

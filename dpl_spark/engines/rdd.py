@@ -13,12 +13,21 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from py4j.protocol import Py4JError
-from pyspark import RDD, SparkContext, StorageLevel, cloudpickle
+from pyspark import RDD, SparkContext, StorageLevel
 from pyspark.serializers import CPickleSerializer
 from pyspark.sql import DataFrame, SparkSession
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.engines.cluster import FRAGMENT_BYTES, Fragment, Scan, Step, pack, result_budget, unpack
+from dpl_spark.engines.cluster import (
+    FRAGMENT_BYTES,
+    Fragment,
+    Scan,
+    Step,
+    pack,
+    pickle_step,
+    result_budget,
+    unpack,
+)
 
 _INLINE_BYTES = 32 << 10  # below this, a broadcast costs more than it saves
 _STORED_FRAGMENT_BYTES = 128 << 20
@@ -38,10 +47,10 @@ class Shipped:
 
     def __init__(self, context: SparkContext, step: Step) -> None:
         buffers: list[pickle.PickleBuffer] = []
-        head = cloudpickle.dumps(step, protocol=5, buffer_callback=buffers.append)
+        head = pickle_step(step, buffers)
         self.size = len(head) + sum(buffer.raw().nbytes for buffer in buffers)
         inline = self.size <= _INLINE_BYTES
-        self._inline = (head, [bytearray(buffer.raw()) for buffer in buffers]) if inline else None
+        self._inline: Any = (head, [bytearray(buffer.raw()) for buffer in buffers]) if inline else None
         self._broadcast = None if inline else context.broadcast((head, buffers))
 
     def load(self) -> Step:
