@@ -33,7 +33,7 @@ def merge_path(block_counts: Array, sizes: Array, scorer: Scorer) -> Iterator[Ar
 
 
 class _Merger:
-    """Keeps the gain of merging every pair up to date, at the cost of the merged pair's neighbours squared."""
+    """Keeps every pair's gain up to date. A merge costs the square of the merged pair's neighbours."""
 
     def __init__(self, counts: Array, sizes: Array, model: str) -> None:
         self.counts, self.sizes, self.model = counts, sizes.astype(np.float64), model

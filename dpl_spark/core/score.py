@@ -23,6 +23,7 @@ class Scorer:
     total_weight: float  # the sum of O
     weighted: bool
     degree_shape: float = 0.0  # from `degree_prior.shape`
+    even_shares: bool = False  # whether unequal sizes earn no shorter description
 
     def __call__(self, block_counts: Array, sizes: Array) -> float:
         used = np.flatnonzero(sizes)
@@ -62,26 +63,28 @@ class Scorer:
 
     def _penalty(self, block_counts: Array, sizes: Array) -> float:
         k, n = len(sizes), self.n_nodes
-        cells = k * (k + 1) / 2
         if self.criterion == "bic":
-            return float(n * np.log(k) + (cells - 1) * np.log(n))
-        # The nats that describe the labels (whose order is free), their sizes, and the counts (Peixoto 2017).
-        labels = gammaln(n + 1) - gammaln(sizes + 1).sum() - gammaln(k + 1)
-        labels += _log_choose(n - 1, k - 1)
-        edges = (
-            np.triu(block_counts - np.diag(block_counts.diagonal() / 2))
-            * 2
-            * self.n_edges
-            / self.total_weight
-        )
+            return float(n * np.log(k) + (k * (k + 1) / 2 - 1) * np.log(n))
+        # The nats that describe the labels (whose order is free), their sizes and the counts (Peixoto 2017).
+        labels = gammaln(n + 1) - gammaln(sizes + 1).sum() + _log_ways(n - k, k)
+        counts = self._counts_length(block_counts * (2 * self.n_edges / self.total_weight))
+        return float((n * np.log(k) if self.even_shares else labels) - gammaln(k + 1) + counts)
+
+    def _counts_length(self, block_counts: Array) -> float:
+        k = len(block_counts)
+        inside, between = block_counts.diagonal() / 2, block_counts[np.triu_indices(k, 1)]
+        together = _log_ways(self.n_edges, k + len(between))
+        # Telling the two kinds of cell apart is shorter where few edges cross, which finds small communities.
+        apart = np.log1p(self.n_edges) + _log_ways(inside.sum(), k) + _log_ways(between.sum(), len(between))
         # Once the counts are told, the graph is likelier than under Poisson means that merely equal them.
-        told = _stirling_gap(edges[edges > 0]) - _stirling_gap(np.array([self.n_edges]))
-        return float(labels + _log_choose(self.n_edges + cells - 1, cells - 1) - told)
+        told = _stirling_gap(inside) + _stirling_gap(between) - _stirling_gap(np.array([self.n_edges]))
+        return float(min(together, apart) - told)
 
 
 def _stirling_gap(counts: Array) -> float:
     return float((gammaln(counts + 1) - xlogy(counts, counts) + counts).sum())
 
 
-def _log_choose(n: float, k: float) -> float:
-    return float(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
+def _log_ways(items: float, boxes: int) -> float:
+    """The log of the number of ways to share equal items among boxes."""
+    return float(gammaln(items + boxes) - gammaln(items + 1) - gammaln(boxes))

@@ -9,7 +9,6 @@ from dpl_spark.fit.descent import best_k_below, descend
 from dpl_spark.fit.passes import pool_counts
 from dpl_spark.fit.search import Labeling, Search
 from dpl_spark.fit.split import split_at_random
-from dpl_spark.limits import AUTO_MAX_K
 
 _LITTLE_MODULARITY = 0.05
 _DEGREE_CLASSES_PER_DOUBLING = 2
@@ -17,7 +16,7 @@ _DEGREE_CLASSES_PER_DOUBLING = 2
 
 def choose_k(search: Search, labeling: Labeling) -> Labeling:
     """Score the candidates that the search did not reach: the whole range, or for "auto" up to twice K."""
-    top = min(search.k_max, 2 * labeling.k + 2) if search.options.k_max == AUTO_MAX_K else search.k_max
+    top = min(search.k_max, 2 * labeling.k + 2) if search.options.k_is_auto else search.k_max
     if top not in search.k_scores:
         finer = split_at_random(search, labeling, top)
         if best_k_below(search, finer) != labeling.k:

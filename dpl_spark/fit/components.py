@@ -32,17 +32,16 @@ def find_components(engine: Engine) -> Array:
 def capped_probability(probability: Array, labels: Array, components: Array) -> Array:
     """Cap the probability at the community's share in a component that gives no hint of where it belongs.
 
-    Such a component lies wholly in one community, of which it is no more than half. Its nodes vouch for each
-    other, but no edge ties them to the rest, so it would fit any other community as well.
+    That is a component that makes up most of no community. Its nodes vouch for each other, but no edge ties
+    them to the rest of their community, so they would fit another as well.
     """
-    sizes, component_sizes = np.bincount(labels), np.bincount(components)
-    if len(component_sizes) == 1:
+    if not components.any():
         return probability
-    some_label = np.zeros(len(component_sizes), labels.dtype)
-    some_label[components] = labels
-    whole = np.bincount(components, labels != some_label[components]) == 0
-    adrift = whole & (2 * component_sizes <= sizes[some_label])
-    return np.where(adrift[components], np.minimum(probability, (sizes / len(labels))[labels]), probability)
+    sizes = np.bincount(labels)
+    members = sparse.csr_matrix((np.ones(len(labels), np.int32), (components, labels))).tocoo()
+    anchored = np.zeros(members.shape[0], bool)
+    anchored[members.row[2 * members.data.astype(np.int64) > sizes[members.col]]] = True
+    return np.where(anchored[components], probability, np.minimum(probability, (sizes / len(labels))[labels]))
 
 
 def _end_neighbours(block: RowBlock) -> Array:

@@ -26,7 +26,7 @@ def descend(search: Search, start: Labeling) -> Labeling:
 
 def best_k_below(search: Search, labeling: Labeling) -> int:
     """Score every K of the range that merges alone reach, and give the best; the lowest of equals."""
-    if search.k_min == search.k_max:
+    if search.k_is_given:
         return search.k_min
     scores = {}
     for groups in merge_path(labeling.block_counts, labeling.sizes, search.scorer):

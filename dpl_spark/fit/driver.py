@@ -17,7 +17,7 @@ from dpl_spark.fit.options import FitOptions
 from dpl_spark.fit.outcome import Fit
 from dpl_spark.fit.repair import repair
 from dpl_spark.fit.rounds import Settled, guarded_rounds, papers_rounds
-from dpl_spark.fit.search import Search
+from dpl_spark.fit.search import Labeling, Search
 from dpl_spark.fit.starts import Start, best_start
 from dpl_spark.progress import Progress
 
@@ -31,12 +31,11 @@ def fit(
 ) -> Fit:
     """Fit a block model to the engine's graph. `initial` holds each node's earlier community, or -1."""
     search = Search(engine, options, progress, checkpoint)
-    with progress.phase("start"):
-        start = best_start(search, initial)
-    labeling = start.labeling
-    if options.repair and not start.complete:
-        with progress.phase("repair"):
-            labeling = repair(search, labeling, warm=initial is not None)
+    start, labeling = _start_and_repair(search, initial)
+    if search.k_is_given and labeling.k > 1 and labeling.score <= 0 and not options.is_the_papers:
+        # Where communities are too faint to pay for their labels, one giant and a few strays score best.
+        search.assume_even_shares()
+        start, labeling = _start_and_repair(search, initial)
     if search.k_min < search.k_max:
         with progress.phase("choose_k"):
             labeling = search.labeling_step("choose-k", partial(choose_k, search, labeling))
@@ -49,6 +48,15 @@ def fit(
     return _outcome(search, start, settled, components, initial)
 
 
+def _start_and_repair(search: Search, initial: Array | None) -> tuple[Start, Labeling]:
+    with search.progress.phase("start"):
+        start = best_start(search, initial)
+    if start.complete or not search.options.repair:
+        return start, start.labeling
+    with search.progress.phase("repair"):
+        return start, repair(search, start.labeling, warm=initial is not None)
+
+
 def _warn(search: Search, settled: Settled) -> None:
     k, warn = settled.labeling.k, search.progress.warn
     if k < search.k_min:
@@ -56,12 +64,12 @@ def _warn(search: Search, settled: Settled) -> None:
             f"only {k} of the {search.k_min} communities have members: the published algorithm does not "
             "refill one that its start or a round leaves empty. Allow repair, or use another start."
         )
-    elif k == 1 < search.k_max:
+    elif k == 1 < search.options.k_max:
         warn("the graph shows no communities: no split explains its edges better than chance (K = 1)")
-    elif search.k_min < k == search.k_max < search.graph.n_nodes:
-        warn(
-            f"K = {k} is the top of the range searched, so there may be more communities. Widen it with -k MIN:MAX."
-        )
+    elif search.k_min < k == search.options.k_max < search.graph.n_nodes:
+        warn(f"K = {k} is the top of the range searched; there may be more. Widen it with -k MIN:MAX.")
+    elif search.scorer.even_shares:
+        warn(f"the {k} communities explain the edges no better than chance. Try -k auto.")
     if settled.stop_reason == "max rounds":
         warn(f"the labels had not settled after {len(settled.rounds)} rounds. Raise --max-rounds.")
     elif settled.stop_reason == "two-state flip":

@@ -21,7 +21,7 @@ _SETTLED = 1e-5
 
 
 def first_block_start(search: Search, k: int) -> Labeling:
-    """SCP for "sbm", SSC for "dcsbm". It may use fewer than k labels, as most columns of a block are empty."""
+    """SCP for "sbm", SSC for "dcsbm". It may use fewer than k labels."""
     seed = search.random.randint(1 << 31)
     task = partial(_cluster_columns, search.graph.n_nodes, k, search.options.model, seed)
     return search.counted(search.engine.run("first-block start", task, 2)[0])

@@ -1,4 +1,4 @@
-"""The multilevel start: small groups by modularity moves, collapsed again and again, then merged by likelihood.
+"""The multilevel start: groups by modularity moves, collapsed level by level, then merged by likelihood.
 
 Best on real graphs and for large K.
 """

@@ -25,6 +25,10 @@ class FitOptions:
     seed: int = 0  # 0 to 2^32 - 1
 
     @property
+    def k_is_auto(self) -> bool:
+        return (self.k_min, self.k_max) == (1, AUTO_MAX_K)
+
+    @property
     def is_the_papers(self) -> bool:
         """Whether these options ask for the published algorithm, with nothing added."""
         return self.init == "first-block" and not self.repair

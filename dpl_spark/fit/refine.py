@@ -16,8 +16,6 @@ from dpl_spark.fit.passes import counts_bytes_per_node, pooled
 from dpl_spark.fit.search import Labeling, Search
 
 FEW_MOVES = 1e-3  # labels have settled when no more than this share of them change
-_DRAWN_ROUNDS = 16
-_ROUNDS_AFTER_DRAWING = 10
 _SMALL_GAIN = 5e-4  # as a share of the likelihood that the labels have gained over one community
 
 
@@ -49,7 +47,7 @@ def refine(search: Search, start: Labeling, max_rounds: int) -> Labeling:
     return best
 
 
-def shake(search: Search, start: Labeling) -> Labeling:
+def shake(search: Search, start: Labeling, drawn_rounds: int, plain_rounds: int) -> Labeling:
     """Rounds in which doubtful nodes draw their label, then plain ones. The better of that and `start`.
 
     Where degrees are low, neighbours hold each other in wrong labels, which no single move would mend.
@@ -57,13 +55,11 @@ def shake(search: Search, start: Labeling) -> Labeling:
     if start.k == 1:
         return start
     labels, block_counts, sizes = start.labels, start.block_counts, start.sizes
-    for _ in range(_DRAWN_ROUNDS):
+    for _ in range(drawn_rounds):
         key = search.random.randint(1 << 62, dtype=np.int64)
         block_counts, sizes, drawn = _exchange(search, labels, smoothed(search, block_counts, sizes), key)
         labels = keep_communities(labels, drawn, search.k_min)
-    return max(
-        start, refine(search, search.counted(labels), _ROUNDS_AFTER_DRAWING), key=lambda each: each.score
-    )
+    return max(start, refine(search, search.counted(labels), plain_rounds), key=lambda each: each.score)
 
 
 def _exchange(

@@ -45,6 +45,8 @@ class Search:
     ) -> None:
         self.engine, self.graph, self.options, self.progress = engine, engine.graph, options, progress
         self.k_min, self.k_max = options.k_min, min(options.k_max, self.graph.n_nodes)
+        if options.k_is_auto:  # communities of a node or two fit any small graph
+            self.k_max = min(self.k_max, max(1, self.graph.n_nodes // 3))
         total = float(self.graph.strength.sum())
         self.mean_weight = total / (2 * self.graph.n_edges)
         # Weights far below one would leave the counts no say against the shares.
@@ -69,6 +71,15 @@ class Search:
         """The best score seen at each K of the range."""
         seen = np.flatnonzero(np.isfinite(self._best_scores))
         return {int(k): float(self._best_scores[k]) for k in seen}
+
+    @property
+    def k_is_given(self) -> bool:
+        return self.options.k_min == self.options.k_max
+
+    def assume_even_shares(self) -> None:
+        """From here on, a large community is no likelier than a small one. Earlier scores are forgotten."""
+        self.scorer = replace(self.scorer, even_shares=True)
+        self._best_scores[:] = -np.inf
 
     def score(self, block_counts: Array, sizes: Array) -> float:
         score, k = self.scorer(block_counts, sizes), np.count_nonzero(sizes)
@@ -99,6 +110,8 @@ class Search:
 
     def mixture(self, block_counts: Array, sizes: Array) -> Mixture:
         mixture = Mixture.from_counts(self.options.model, block_counts, sizes, self.count_scale)
+        if self.scorer.even_shares:
+            mixture = replace(mixture, shares=(sizes > 0) / np.count_nonzero(sizes))
         if not self.scorer.degree_shape:
             return mixture
         terms = degree_prior.log_terms(block_counts.sum(axis=1), sizes, self.scorer.degree_shape)
@@ -109,6 +122,7 @@ class Search:
 
         Each step draws from a stream of its own, so that skipping one does not change the next.
         """
+        name = f"even-{name}" if self.scorer.even_shares else name
         saved = self._checkpoint.load(name) if self._checkpoint else None
         if saved is not None:
             self.progress.say(f"resumed {name} from the checkpoint")

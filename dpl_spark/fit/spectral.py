@@ -1,4 +1,4 @@
-"""The spectral start: k-means on the leading eigenvectors. Best where communities are few, large and faint."""
+"""The spectral start: k-means on the leading eigenvectors. Best for few, large, faint communities."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def spectral_start(search: Search) -> dict[str, Array]:
     "crowded": every eigenvalue found stands clear of the noise, as in most real graphs.
     "explained": each one that does is accounted for by a community of the labeling.
     """
-    given = search.k_min if search.k_min == search.k_max else None
+    given = search.k_min if search.k_is_given else None
     wanted = min(search.k_max, max(search.k_min, _COLUMNS_TO_FIND_K - _SPARE_COLUMNS)) + _SPARE_COLUMNS
     columns = budget.embedding_columns(search.graph.n_nodes, min(wanted, _MOST_COLUMNS))
     spectrum = leading_spectrum(search, columns, given)

@@ -8,7 +8,7 @@ from dpl_spark.core.arrays import Array
 from dpl_spark.core.products import Product, pack, unpack
 from dpl_spark.fit.search import Labeling, Search
 
-_STEPS = 14
+_STEPS = 12
 
 
 def split(search: Search, labeling: Labeling) -> Labeling:

@@ -43,7 +43,7 @@ def best_start(search: Search, initial: Array | None) -> Start:
         spectral = search.step("spectral", partial(spectral_start, search))
         found["spectral"] = search.restored(spectral)
         small = search.graph.n_edges < _SMALL_GRAPH_EDGES
-        complete = bool(spectral["explained"]) and (search.k_min == search.k_max or not small)
+        complete = bool(spectral["explained"]) and (search.k_is_given or not small)
         if init == "auto" and not complete and (small or spectral["crowded"]):
             found["multilevel"] = search.labeling_step("multilevel", partial(multilevel_start, search))
     for name, labeling in found.items():
@@ -55,6 +55,6 @@ def best_start(search: Search, initial: Array | None) -> Start:
 def _first_block(search: Search) -> Labeling:
     k = min(search.k_max, max(search.k_min, _FIRST_BLOCK_AUTO_K))
     labeling = first_block_start(search, k)
-    if search.options.is_the_papers and search.k_min == search.k_max:
+    if search.options.is_the_papers and search.k_is_given:
         return labeling
     return descend(search, at_least(search, labeling, search.k_min))
