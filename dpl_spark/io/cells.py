@@ -27,7 +27,7 @@ class Lines:
     numbers: Array
 
     def keep(self, kept: Array) -> Lines:
-        return self if kept.all() else Lines(self.texts.filter(kept), self.numbers[kept])
+        return self if kept.all() else Lines(pc.filter(self.texts, kept), self.numbers[kept])
 
     def note(self, tally: Tally, topic: str, flagged: Array, reason: str = "") -> None:
         if flagged.any():
@@ -89,7 +89,9 @@ def cells_by_line(chunk: bytes, layout: Layout, tally: Tally) -> tuple[list[pa.A
     fits = _fitting(rows, layout)
     if layout.delimiter == "\t" and not fits.all():  # numbers set off by a space where a tab belongs
         spaced = ~fits & matches(texts, r"^[0-9.\s-]*$")
-        retabbed = pc.replace_substring_regex(pc.ascii_trim_whitespace(texts.filter(spaced)), r"\s+", "\t")
+        retabbed = pc.replace_substring_regex(
+            pc.ascii_trim_whitespace(pc.filter(texts, spaced)), r"\s+", "\t"
+        )
         rows = split_fields(pc.replace_with_mask(texts, pa.array(spaced), retabbed), "\t")
         fits = _fitting(rows, layout)
 

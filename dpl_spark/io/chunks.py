@@ -16,6 +16,7 @@ CHUNK_BYTES = 4 << 20
 _PIECE_BYTES = 1 << 18
 
 _COMPRESSIONS = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)", "zstd": rb"\x28\xb5\x2f\xfd"}
+_BZIP2_END = 0x177245385090
 _WIDE_ENCODINGS = {
     "utf-32": rb"\xff\xfe\0\0|\0\0\xfe\xff",
     "utf-16": rb"\xff\xfe|\xfe\xff",
@@ -28,6 +29,12 @@ _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for
 
 def compression_of(start: bytes) -> str | None:
     return next((name for name, magic in _COMPRESSIONS.items() if re.match(magic, start)), None)
+
+
+def ends_as_bzip2(tail: bytes) -> bool:
+    """Whether the last 11 bytes hold the mark that ends a stream, which may start at any bit."""
+    bits = int.from_bytes(tail, "big") >> 32  # a checksum follows the mark
+    return any((bits >> padding) % 2**48 == _BZIP2_END for padding in range(8))
 
 
 def wide_encoding(start: bytes, asked: str | None) -> str | None:

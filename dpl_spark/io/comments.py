@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from dpl_spark.io.columns import Content, has_known_names
-from dpl_spark.io.delimiter import fits, is_number, split_sample
-from dpl_spark.io.header import Row
 from dpl_spark.io.layout import comment_characters
 from dpl_spark.io.options import SPACES, ReadOptions
+from dpl_spark.io.sample import Row, fits, is_number, split_sample
 
 
 def sure_rows(rows: list[Row], options: ReadOptions) -> list[Row]:
@@ -39,9 +38,13 @@ def sort_out_comments(
         tagged = ""  # the parser warns of each such line
     if are_rows:
         return sorted(plain + shaped, key=lambda row: row.line), tagged, []
-    above = [row for row in shaped if row not in among_rows]
-    doubt = f"{path}, line {shaped[0].line + 1}: {shaped[0].text[:80]!r} was taken as a comment; "
-    return plain, "", [doubt + "if it is a row, pass --comment ''"] if above and not numeric else []
+    above = [row for row in shaped if row.line < plain[0].line and (not numeric or is_number(row.fields[-1]))]
+    cure = "if it is a row, pass --comment ''"
+    return (
+        plain,
+        "",
+        [f"{path} begins with {row.text[:80]!r}, taken as a comment; {cure}" for row in above[:1]],
+    )
 
 
 def commented_header(

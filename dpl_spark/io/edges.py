@@ -50,7 +50,7 @@ def read_spark(spark: SparkSession, path: str, options: ReadOptions, progress: P
     with progress.phase("read"), explained("read", path):
         if (name := table_name(path)) is not None:
             return _from_frame(spark.table(name), options, progress, f"table {name}")
-        source = survey(server_files(path, spark), path, EDGES, options)
+        source = survey(*server_files(path, spark), EDGES, options)
         if source.layout is not None:
             return Edges(*read_text(spark, source, source.layout, progress), _declared_nodes(source))
         frame = load(spark, source, source.format)

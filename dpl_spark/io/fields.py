@@ -78,7 +78,10 @@ def split_fields(lines: pa.Array, delimiter: str) -> pa.Array:
     quoted = mask(pc.match_substring(lines, '"'))
     if not quoted.any():
         return _split_bare(lines, delimiter)
-    parts = [_split_bare(lines.filter(~quoted), delimiter), _split_quoted(lines.filter(quoted), delimiter)]
+    parts = [
+        _split_bare(pc.filter(lines, ~quoted), delimiter),
+        _split_quoted(pc.filter(lines, quoted), delimiter),
+    ]
     place = np.where(quoted, len(parts[0]) + np.cumsum(quoted), np.cumsum(~quoted)) - 1
     return pa.concat_arrays(parts).take(place)
 

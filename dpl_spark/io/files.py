@@ -65,10 +65,13 @@ def input_filesystem(path: str, spark: SparkSession | None) -> FileSystem:
     return files
 
 
-def server_files(path: str, spark: SparkSession) -> FileSystem:
-    """The files as Spark's own readers will see them."""
+def server_files(path: str, spark: SparkSession) -> tuple[FileSystem, str]:
+    """The files and the path as Spark's own readers will see them."""
     files = filesystem(path, spark)
-    return ConnectFiles(spark) if _is_connect(spark) else files
+    if not _is_connect(spark):
+        return files, path
+    is_clients = _scheme(path) is None and not os.path.isabs(path) and files.find(path)
+    return ConnectFiles(spark), os.path.abspath(path) if is_clients else path
 
 
 def _scheme(path: str) -> str | None:

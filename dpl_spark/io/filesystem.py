@@ -69,6 +69,10 @@ class FileSystem(ABC):
         """The full name of the place that a write to `path` ends up in."""
         return path.rstrip("/")
 
+    def tail(self, file: File, size: int) -> bytes | None:
+        """The last `size` bytes, where they can be had without reading the rest."""
+        return None
+
     def open(self, path: str) -> pa.NativeFile:
         return pa.BufferReader(self.read_bytes(path))
 

@@ -67,9 +67,16 @@ class HadoopFiles(FileSystem):
                 return source.read()
 
     def head(self, file: File, size: int) -> bytes:
+        return self._read_range(file, 0, size)
+
+    def tail(self, file: File, size: int) -> bytes:
+        return self._read_range(file, max(0, file.size - size), size)
+
+    def _read_range(self, file: File, start: int, size: int) -> bytes:
         with explained("read", file.path):
             source, sink = self._fs.open(self._path(file.path)), self._jvm.java.io.ByteArrayOutputStream()
             try:
+                source.seek(start)
                 bounded = self._jvm.org.apache.commons.io.input.BoundedInputStream(source, size)
                 self._hadoop.io.IOUtils.copyBytes(bounded, sink, 1 << 16, False)
             finally:

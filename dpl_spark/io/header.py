@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.columns import Content, has_known_names, plain_name
-from dpl_spark.io.delimiter import HEADER_SEARCH, fits, is_number
 from dpl_spark.io.options import ReadOptions
+from dpl_spark.io.sample import HEADER_SEARCH, Row, fits, is_number
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf", "infinity"}
 _COLUMN_WORD = re.compile(
@@ -18,14 +18,6 @@ _COLUMN_WORD = re.compile(
     "account|member|page|tag|hashtag|word|citing|cited|origin|destination|source|target|src|dst|from|to|"
     "column|col|c|label|group|team|class|club|party|cluster|community)(id|name)?[012ab]?(id|name)?"
 )
-
-
-@dataclass(frozen=True)
-class Row:
-    line: int  # from 0
-    text: str
-    fields: list[str]
-    after_gap: bool  # whether a blank line is just above
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,14 @@ from dpl_spark.errors import DplSparkError
 from dpl_spark.io.arrow_tables import check_columns
 from dpl_spark.io.columns import LABELS, NODES, Content, choose_columns
 from dpl_spark.io.files import input_filesystem, table_name
-from dpl_spark.io.ids import flat
+from dpl_spark.io.ids import flat, is_text
 from dpl_spark.io.label_text import unguard_formulas
 from dpl_spark.io.local_read import gather, read_source
 from dpl_spark.io.options import ReadOptions
 from dpl_spark.io.source import survey
 from dpl_spark.io.spark_errors import explained
 from dpl_spark.io.tally import empty_error
+from dpl_spark.io.values import forced_integers
 from dpl_spark.progress import Progress
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ def read_labels(
     labels = _read(os.fspath(path), LABELS, ReadOptions(encoding=encoding), progress, spark)
     if "degree" in labels.column_names:
         labels = labels.set_column(2, "degree", labels["degree"].cast(pa.int64(), safe=False))
+    labels = labels.set_column(1, "community", _numbered(flat(labels["community"])))
     ids = flat(labels["id"])
     if len(pc.unique(ids)) == len(ids):
         return labels
@@ -41,6 +43,17 @@ def read_labels(
         node = ids[pc.index(differs, True).as_py()].as_py()
         raise DplSparkError(f"{path} puts the node {node!r} in more than one community; keep one row for it")
     return labels.take(pc.unique(first))
+
+
+def _numbered(communities: pa.Array) -> pa.Array:
+    """Tools that have only floats write community 3 as 3.0."""
+    if not is_text(communities.type):
+        return communities
+    distinct = pc.unique(communities)
+    numbers = forced_integers(distinct)
+    if numbers.null_count or len(pc.unique(numbers)) < len(distinct):
+        return communities
+    return numbers.take(pc.index_in(communities, value_set=distinct))
 
 
 def read_nodes(

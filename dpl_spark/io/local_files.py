@@ -56,6 +56,10 @@ class LocalFiles(FileSystem):
         with _explained("read", file.path), open(file.path, "rb") as source:
             return source.read(size)
 
+    def tail(self, file: File, size: int) -> bytes:
+        with self.open(file.path) as source:
+            return bytes(source.read_at(size, max(0, file.size - size)))
+
     def open(self, path: str) -> pa.NativeFile:
         with _explained("read", path):
             return pa.OSFile(os.fsencode(_plain(path)))

@@ -13,7 +13,7 @@ from dpl_spark.errors import DplSparkError
 from dpl_spark.io.cells import Lines, cells_by_line, regular_cells
 from dpl_spark.io.chunks import as_utf8
 from dpl_spark.io.columns import has_known_names, plain_name
-from dpl_spark.io.fields import mask, matches, split_fields
+from dpl_spark.io.fields import mask, matches, split_fields, split_lines
 from dpl_spark.io.ids import plain_integers, whole_numbers
 from dpl_spark.io.json_lines import json_cells
 from dpl_spark.io.layout import Layout, comment_pattern
@@ -36,7 +36,7 @@ def parse_chunk(chunk: bytes, layout: Layout, path: str, starts_file: bool) -> P
         chunk = _blank_out_top(chunk, layout, path)
 
     cells = None if layout.format == "jsonl" else regular_cells(chunk, layout)
-    columns = None if cells is None else _flawless(cells, layout, tally)
+    columns = None if cells is None else _flawless(cells, chunk, layout, tally)
     if columns is None:
         cells, lines = (json_cells if layout.format == "jsonl" else cells_by_line)(chunk, layout, tally)
         columns = _without_faults(cells, lines, layout, tally)
@@ -44,15 +44,14 @@ def parse_chunk(chunk: bytes, layout: Layout, path: str, starts_file: bool) -> P
     return Parsed(columns, tally)
 
 
-def _flawless(cells: list[pa.Array], layout: Layout, tally: Tally) -> list[pa.Array] | None:
-    """None if there is something to report, which takes a line number."""
+def _flawless(cells: list[pa.Array], chunk: bytes, layout: Layout, tally: Tally) -> list[pa.Array] | None:
+    """None if some row must go, which takes a closer look."""
     columns, faults = _convert(cells, layout)
     if any(flagged.any() for _, flagged in faults) or _repeated_headers(columns, cells, layout).any():
         return None
     if _has_text_ids(columns, layout):
-        if layout.numeric and layout.id_type == "auto":
-            return None
-        tally.note(TEXT_ID, 0, "")
+        lines = Lines(*split_lines(chunk))
+        _note_text_id(cells, lines.keep(pc.binary_length(lines.texts).to_numpy() > 1), layout, tally)
     return columns
 
 
@@ -63,10 +62,10 @@ def _without_faults(cells: list[pa.Array], lines: Lines, layout: Layout, tally: 
         lines.note(tally, BAD_ROW, flagged & ~dropped, reason)
         dropped = dropped | flagged
     if dropped.any():  # the rest may now be all integers
-        cells, lines = [column.filter(~dropped) for column in cells], lines.keep(~dropped)
+        cells, lines = [pc.filter(column, ~dropped) for column in cells], lines.keep(~dropped)
         columns, _ = _convert(cells, layout)
     if _has_text_ids(columns, layout):
-        lines.note(tally, TEXT_ID, np.any([_not_plain(ids) for ids in _ids(cells, layout)], axis=0))
+        _note_text_id(cells, lines, layout, tally)
     return columns
 
 
@@ -96,13 +95,22 @@ def _ids(columns: list[pa.Array], layout: Layout) -> list[pa.Array]:
 
 
 def _has_text_ids(columns: list[pa.Array], layout: Layout) -> bool:
-    return any(ids.type == pa.string() for ids in _ids(columns, layout))
+    return layout.id_type == "auto" and any(ids.type == pa.string() for ids in _ids(columns, layout))
+
+
+def _note_text_id(cells: list[pa.Array], lines: Lines, layout: Layout, tally: Tally) -> None:
+    """The first row that makes the ids text. It is mostly among the first few."""
+    for stop in (100, len(cells[0])):
+        odd = np.any([_not_plain(ids[:stop]) for ids in _ids(cells, layout)], axis=0)
+        if odd.any():
+            lines.note(tally, TEXT_ID, odd)
+            return
 
 
 def _not_plain(texts: pa.Array) -> Array:
     odd = ~matches(texts, "^(0|-?[1-9][0-9]{0,17})$")
     long = odd & matches(texts, "^-?[1-9][0-9]{18}$")
-    odd[long] = mask(whole_numbers(texts.filter(long)).is_null())
+    odd[long] = mask(whole_numbers(pc.filter(texts, long)).is_null())
     return odd
 
 
@@ -122,6 +130,8 @@ def _repeated_headers(columns: list[pa.Array], cells: list[pa.Array], layout: La
         and not has_known_names(names, layout.content, layout.options)
     ):
         return repeated  # the names may be ids as well
+    if len(keys) == 1 and not layout.numeric:
+        return repeated  # one word is too little to go by
     return np.asarray(np.all([mask(pc.equal(cells[i], names[at])) for i, at in enumerate(keys)], axis=0))
 
 

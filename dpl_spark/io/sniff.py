@@ -9,16 +9,16 @@ import pyarrow as pa
 
 from dpl_spark.io.columns import Columns, Content, choose_columns
 from dpl_spark.io.comments import commented_header, sort_out_comments, sure_rows
-from dpl_spark.io.delimiter import choose_delimiter, fits, is_number, split_sample, usual_width
+from dpl_spark.io.delimiter import choose_delimiter
 from dpl_spark.io.doubts import column_doubts, refuse_other_tables
-from dpl_spark.io.fields import matches, split_lines
-from dpl_spark.io.header import Row, find_start
-from dpl_spark.io.layout import Layout, blank_pattern, comment_pattern
+from dpl_spark.io.fields import matches
+from dpl_spark.io.header import find_start
+from dpl_spark.io.layout import Layout
 from dpl_spark.io.options import ReadOptions
+from dpl_spark.io.sample import Row, fits, is_number, sample_rows, usual_width
 from dpl_spark.io.tally import empty_error
 from dpl_spark.io.values import COMMA_DECIMAL, grouped_pattern
 
-_SAMPLED_ROWS = 1000
 _ATTRIBUTES = r"[\s,]\{.*\}\s*$"  # NetworkX ends each line with a dict
 
 
@@ -27,14 +27,11 @@ def text_layout(lines: list[str], content: Content, options: ReadOptions, path: 
     told = re.fullmatch(r'"?sep=([\t -~])"?\W*', "".join(lines[skipped : skipped + 1]))  # Excel's hint
     skipped += told is not None
     rewrite, options = _attribute_rewrite(lines[skipped:], options)
-    texts = [""] * skipped + lines[skipped:]
+    texts = [""] * skipped + [line.replace("\0", "?") for line in lines[skipped:]]  # the parser objects
     if rewrite:
         texts = [re.sub(*rewrite, text) for text in texts]
-    delimiter = options.delimiter or (told[1] if told else None)
-    if delimiter is None:
-        sample = sure_rows(_rows(texts, "\t", options), options)
-        delimiter = choose_delimiter([row.text for row in sample], content, options, path)
-    rows = _rows(texts, delimiter, options)
+    delimiter = options.delimiter or (told[1] if told else choose_delimiter(texts, content, options, path))
+    rows = sample_rows(texts, delimiter, options)
     width = usual_width([row.fields for row in sure_rows(rows, options)], len(content.keys))
     rows, tagged, doubts = sort_out_comments(rows, width, content, options, path)
     if not rows:
@@ -45,10 +42,13 @@ def text_layout(lines: list[str], content: Content, options: ReadOptions, path: 
     if not body:
         raise empty_error(path, content)
     header = rows[start.first - 1] if start.has_header else None
+    top = lines[: body[0].line]
+    names: list[str] | None
     if header is not None:
         names = _header_names(header.fields, body)
+        top = lines[: header.line + header.text.count("\n") + 1]
     else:
-        header, names = commented_header(lines[: body[0].line], skipped, delimiter, width, content, options)
+        header, names = commented_header(top, skipped, delimiter, width, content, options)
     width = len(names) if names else width
     columns = choose_columns(names, width, content, options, path)
     ragged = (
@@ -69,11 +69,11 @@ def text_layout(lines: list[str], content: Content, options: ReadOptions, path: 
         options,
         columns,
         delimiter=delimiter,
-        top=tuple(lines[: body[0].line]),
+        top=tuple(top),
         header=None if header is None else lines[header.line],
         titles=start.first - start.has_header,
         tagged=tagged,
-        numeric=3 * sum(map(is_number, ids)) > 2 * len(ids) - 1 and bool(ids),
+        numeric=bool(ids) and 3 * sum(map(is_number, ids)) >= 2 * len(ids),
         ragged=ragged,
         multiline=any("\n" in row.text for row in body),
         decimal=options.decimal or _decimal(table, columns),
@@ -81,19 +81,6 @@ def text_layout(lines: list[str], content: Content, options: ReadOptions, path: 
         rewrite=rewrite,
         doubts=tuple(doubts),
     )
-
-
-def _rows(lines: list[str], delimiter: str, options: ReadOptions) -> list[Row]:
-    """The first rows, without blank lines and the lines that are comments for sure."""
-    texts, numbers = split_lines("".join(f"{line}\n" for line in lines).encode(), delimiter)
-    blank = matches(texts, blank_pattern(delimiter))
-    passed = blank | matches(texts, rf"\x00|{comment_pattern(options)}")
-    chosen = (~passed).nonzero()[0][:_SAMPLED_ROWS]
-    sample = [text.removesuffix("\n") for text in texts.take(chosen).to_pylist()]
-    return [
-        Row(int(numbers[at]), text, fields, bool(at and blank[at - 1]))
-        for at, text, fields in zip(chosen, sample, split_sample(sample, delimiter), strict=True)
-    ]
 
 
 def _header_names(fields: list[str], body: list[Row]) -> list[str]:

@@ -8,7 +8,15 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from dpl_spark.errors import DplSparkError
-from dpl_spark.io.chunks import as_utf8, compression_of, narrowed, unpacked, whole_lines, wide_encoding
+from dpl_spark.io.chunks import (
+    as_utf8,
+    compression_of,
+    ends_as_bzip2,
+    narrowed,
+    unpacked,
+    whole_lines,
+    wide_encoding,
+)
 from dpl_spark.io.columns import Content
 from dpl_spark.io.filesystem import File, FileSystem, join
 from dpl_spark.io.formats import binary_format, text_format
@@ -72,6 +80,10 @@ def survey(files: FileSystem, path: str, content: Content, options: ReadOptions)
             raise DplSparkError(f"{first.path} is {typed}, not {options.format}; leave out --format")
         return Source(path, found, typed)
 
+    for file in found if head.compression == "bz2" else ():
+        tail = files.tail(file, 11) if file.path.endswith(".bz2") else None
+        if tail is not None and not ends_as_bzip2(tail):  # Spark misses a cut between two blocks
+            raise DplSparkError(f"{file.path} is truncated; copy or download it again")
     lines = _lines(head, options, first.path)
     if len(lines) < _FEW_LINES and len(found) > 1:  # a part file may be a bare header
         largest = max(found[1:], key=lambda file: file.size)

@@ -89,7 +89,7 @@ def conclude(tally: Tally, layout: Layout, path: str, progress: Progress) -> Non
         warn_of_skipped(counts[BAD_ROW], str(first[BAD_ROW]), progress)
     if tally.rows == 0:
         raise empty_error(path, layout.content)
-    if NOT_UTF8 in first:
+    if NOT_UTF8 in first and (TEXT_ID in first or layout.id_type == "string"):
         progress.warn(
             f"text that is not UTF-8 was read as Windows-1252, first at {first[NOT_UTF8]}; if that looks "
             "wrong, name the code page with --encoding"
@@ -100,8 +100,9 @@ def conclude(tally: Tally, layout: Layout, path: str, progress: Progress) -> Non
             f"lines that could be comments or rows were taken as {taken} ({counts[MARKED_ROW]:,} of them), "
             f"first at {first[MARKED_ROW]}; {cure} says otherwise"
         )
-    if TEXT_ID in first and layout.numeric and layout.id_type == "auto":
+    if TEXT_ID in first and layout.numeric:
+        cure = "; --id-type integer reads them as numbers, and --id-type string ends this warning"
         progress.warn(
-            f"all ids are read as text, so that 7, 007 and 7.0 differ, because of {first[TEXT_ID]}; "
-            "--id-type integer reads them as numbers, and --id-type string ends this warning"
+            f"all ids are read as text, so that 7, 007 and 7.0 differ, because of {first[TEXT_ID]}"
+            + cure * layout.content.is_edges
         )
