@@ -114,7 +114,7 @@ def number_nodes(census: Census, id_type: pa.DataType, seed: int) -> tuple[Nodes
     """Number the nodes of a merged census that have an edge. Also gives the count of each, by number."""
     if is_text(census.ids):
         census = census.take(pc.sort_indices(census.ids).to_numpy())
-    isolated = census.ids.filter(census.counts == 0)
+    isolated = census.ids.take(np.flatnonzero(census.counts == 0))
     if len(isolated):
         census = census.take(np.flatnonzero(census.counts))
     n_nodes = len(census.ids)

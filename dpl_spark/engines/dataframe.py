@@ -142,7 +142,8 @@ class FrameCluster:
     def _as_view(self, frame: DataFrame, cleanup: ExitStack) -> DataFrame:
         """A view's plan stays on the server: it is sent once, and always matches what was cached."""
         name = f"dpl_spark_{uuid.uuid4().hex}"
-        frame.createTempView(name)
+        # The filter makes the plan unique, or else two fits of one graph would share and free one cache.
+        frame.where(f"'{name}' is not null").createTempView(name)
         cleanup.callback(_quietly, self._spark.catalog.dropTempView, name)
         return self._spark.table(name)
 

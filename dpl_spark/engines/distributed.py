@@ -161,7 +161,7 @@ def _within_result_limit(collector: Collector, keys: range) -> list[Fragment]:
             raise
         if len(keys) == 1:
             raise DplSparkError(
-                "a block's result is too big for Spark; raise spark.driver.maxResultSize or lower --block-size"
+                "a block's result is too big; raise spark.driver.maxResultSize or lower --block-size"
             ) from error
     half = len(keys) // 2
     return _within_result_limit(collector, keys[:half]) + _within_result_limit(collector, keys[half:])
