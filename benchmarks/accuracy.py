@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -50,8 +50,11 @@ def calibration_records(options: Options) -> Iterator[Record]:
         "2b, beta = 0.5": EXAMPLES["2b"].at(0.5),
         "3, balanced, m = 10": EXAMPLES["3-balanced"].at(10),
     }
-    makers = {name: setting.shrunk(shrink).graph for name, setting in settings.items()}
-    for name, make in {**makers, "standard": partial(_standard, 20_000 // shrink)}.items():
+    makers: dict[str, Callable[[int], KnownGraph]] = {
+        name: setting.shrunk(shrink).graph for name, setting in settings.items()
+    }
+    makers["standard"] = partial(_standard, 20_000 // shrink)
+    for name, make in makers.items():
         checks = [_stated_and_right(make(seed)) for seed in range(1 if options.quick else _CALIBRATION_SEEDS)]
         yield {"graph": name, "bins": calibration_bins(*map(np.concatenate, zip(*checks, strict=True)))}
 

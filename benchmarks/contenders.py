@@ -99,6 +99,8 @@ def _on_spark(method: str, spark: Any, graph: StoredGraph, run: Callable[[Any], 
     with tempfile.TemporaryDirectory(dir=graph.folder) as folder:
         with measured() as record:
             run(spark.read.parquet(graph.edges)).write.parquet(f"{folder}/labels")
+        if method != "rdd":
+            record["peak"].pop("workers", None)  # idle, and left by our run: the peers use none
         return {"method": method, **record, **graph.judge(pq.read_table(f"{folder}/labels"))}
 
 

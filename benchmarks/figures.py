@@ -65,6 +65,7 @@ def _figure(n_panels: int) -> tuple[Any, Any]:
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(axis="y", alpha=0.25)
+        panel.set_axisbelow(True)
     return figure, axes
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
-from sklearn.cluster import KMeans
 
 import dpl_spark
 from benchmarks.quality import KnownGraph
 from benchmarks.results import Record
 from dpl_spark.core.arrays import Array
+from dpl_spark.core.kmeans import kmeans, unit_rows
 
 PAPER_ROUNDS = 10
 _PERTURBATION = 0.25
@@ -56,17 +56,14 @@ class Trial:
 
     def _spectral(self) -> Array:
         """The paper's two starts, on the whole matrix: SCP for the SBM, SSC for the degree-corrected one."""
+        random = np.random.RandomState(self.seed)
         linked = np.flatnonzero(self.graph.degree)
         matrix = self.graph.adjacency()[linked][:, linked]
-        start = np.random.RandomState(self.seed).standard_normal(len(linked))
         operator = _perturbed(matrix) if self.model == "sbm" else matrix
-        values, vectors = eigsh(operator, self.k, v0=start, tol=1e-4)
-        if self.model == "sbm":
-            points = np.delete(vectors, values.argmax(), axis=1)
-        else:
-            points = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
+        values, vectors = eigsh(operator, self.k, v0=random.standard_normal(len(linked)), tol=1e-4)
+        points = np.delete(vectors, values.argmax(), axis=1) if self.model == "sbm" else unit_rows(vectors)
         labels = np.zeros(len(self.graph.degree), np.int64)
-        labels[linked] = KMeans(self.k, n_init=5, random_state=self.seed).fit_predict(points)
+        labels[linked] = kmeans(points, self.k, random)
         return labels
 
 

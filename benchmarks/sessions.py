@@ -25,7 +25,7 @@ def session(work: Path, overrides: dict[str, str] | None = None) -> Iterator[Spa
     from pyspark.sql import SparkSession
 
     # `local-cluster` starts its executors from these.
-    home = os.environ["SPARK_HOME"] = find_spark_home._find_spark_home()  # type: ignore[no-untyped-call]
+    home = os.environ["SPARK_HOME"] = find_spark_home._find_spark_home()
     os.environ["SPARK_SCALA_VERSION"] = next(Path(home).glob("jars/spark-core_*")).name.split("_")[1][:4]
     settings = {
         "spark.master": "local[*]",

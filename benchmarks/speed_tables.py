@@ -102,6 +102,9 @@ def _ratios(results: Results) -> Iterator[list[object]]:
     def rounds(one: Record) -> float:
         return float(one["phases"]["rounds"])
 
+    def start(one: Record) -> float:
+        return float(one["phases"]["start"])
+
     ten = {engine: run(f"{engine}-standard-10m") for engine in ("local", "rdd")}
     for peer, name, target in (("mllib", "MLlib", "≥ 5"), ("graphframes", "GraphFrames", "> 1")):
         case = f"{peer}-standard-1m"
@@ -122,6 +125,7 @@ def _ratios(results: Results) -> Iterator[list[object]]:
         yield from compare(f"`-k auto` over K given, {engine}", run(f"{engine}-auto-10m") + given, "≤ 3")
         cores = records(results, f"cores-{engine}")
         yield from compare(f"one core over two in the rounds, {engine}", cores, "≥ 1.6", rounds)
+        yield from compare(f"one core over two in the start, {engine}", cores, "", start)
 
 
 def _phases(results: Results, fits: list[Record]) -> Iterator[list[object]]:
