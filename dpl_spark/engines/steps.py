@@ -17,6 +17,7 @@ from dpl_spark.engines.cluster import FRAGMENT_BYTES, Record
 from dpl_spark.engines.ids import id_keys, scramble
 from dpl_spark.engines.pieces import PIECE_ROWS, Tally, add_tallies, read_piece
 from dpl_spark.engines.split import INPUT_CHANGED, Entries, Layout, assemble, group_by, join_entries, route
+from dpl_spark.engines.worker import trim_task_overhead
 from dpl_spark.errors import DplSparkError
 
 PIECE, CENSUS, RECEIPT = range(3)  # the keys of the pinned input's records
@@ -116,6 +117,7 @@ def assemble_bundles(layout: Layout, expected_entries: Array, records: Iterator[
 
 
 def run_task(task: Callable[[RowBlock], Any], records: Iterator[Record]) -> Iterator[Record]:
+    trim_task_overhead()
     return ((block.index, task(block)) for _, blocks in records for block in blocks)
 
 
