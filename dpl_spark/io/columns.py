@@ -47,6 +47,8 @@ LABELS = Content(
 )
 NODES = Content("nodes", ("id",), tuple((node,) for node in _ID), "the id is missing")
 
+# These could be ids as well, so they count only in a row that is known to be a header.
+_NUMBERED_ENDS = (("(node|vertex)[1a](id)?", "(node|vertex)[2b](id)?"),)
 _INDEX = re.compile(r"|index|Unnamed: 0(\.\d+)?|__index_level_\d+__")
 
 
@@ -93,7 +95,7 @@ def has_known_names(names: Sequence[str], content: Content, options: ReadOptions
     asked = [c for c in (options.src, options.dst, options.weight) if c is not None and not _is_position(c)]
     if asked and all(_named(names, str(column)) for column in asked):
         return True
-    return _usual(names, content) is not None
+    return _usual(names, content.usual_names) is not None
 
 
 def choose_columns(
@@ -128,7 +130,10 @@ def _complete(
         return tuple(at for at in given if at is not None), False
     wanted = " and ".join(content.keys)
     cure = "name them with --src and --dst" if content.is_edges else f"give it the header {wanted}"
-    if names is not None and (usual := _usual(names, content)):
+    if names is None and width == 1 and content.is_edges:
+        cure = "an edge list needs two, so check the file, or pass --delimiter"
+    likely = content.usual_names + (_NUMBERED_ENDS if content.is_edges else ())
+    if names is not None and (usual := _usual(names, likely)):
         if any(len(matches) > 1 for matches in usual):
             raise DplSparkError(f"it is unclear which are the {wanted} columns: {found}; {cure}")
         keys = tuple(matches[0] if at is None else at for at, matches in zip(given, usual, strict=True))
@@ -152,9 +157,9 @@ def _misfit(names: Sequence[str], guessed: list[int], keys: tuple[int, ...]) -> 
     return passed_over or any(plain[at] == "weight" for at in guessed)
 
 
-def _usual(names: Sequence[str], content: Content) -> list[list[int]] | None:
+def _usual(names: Sequence[str], choices: tuple[tuple[str, ...], ...]) -> list[list[int]] | None:
     plain = [plain_name(name) for name in names]
-    for patterns in content.usual_names:
+    for patterns in choices:
         matches = [[at for at, name in enumerate(plain) if re.fullmatch(p, name)] for p in patterns]
         if all(matches):
             return matches

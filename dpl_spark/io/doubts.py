@@ -24,17 +24,18 @@ def refuse_other_tables(body: list[Row], columns: Columns, path: str) -> None:
             f"{odd.line + 1}: {odd.text[:80]!r}; write one edge to a line. If it has that already, check "
             "--delimiter, or pass --src 1 --dst 2 to ignore the other fields"
         )
-    square = columns.width >= 4 and len(fitting) == len(body) and columns.width - len(body) in (0, 1)
-    cells = [cell for fields in fitting for cell in fields[1:]] if square else []
-    if (
-        square
-        and all(map(is_number, cells))
-        and 4 * sum(not cell.strip("0.e+") for cell in cells) >= len(cells)
-    ):
+    if len(fitting) == len(body) >= 4 and columns.width - len(body) in (0, 1) and _is_matrix(fitting):
         raise DplSparkError(
             f"{path} looks like an adjacency matrix; write one edge to a line, or pass a SciPy sparse matrix "
             "to detect_communities. If it is an edge list, pass --src 1 --dst 2"
         )
+
+
+def _is_matrix(table: list[list[str]]) -> bool:
+    """Square after any column of names, and either symmetric or all zeros and ones."""
+    cells = [tuple(fields[-len(table) :]) for fields in table]
+    values = {cell for row in cells for cell in row}
+    return all(map(is_number, values)) and (values <= {"0", "1"} or cells == list(zip(*cells, strict=True)))
 
 
 def column_doubts(table: list[list[str]], columns: Columns, path: str) -> list[str]:

@@ -20,7 +20,7 @@ class Foreign:
     extensions: tuple[str, ...] = ()
 
     def error(self, path: str) -> DplSparkError:
-        return DplSparkError(f"{path} is {self.name}, which is not read; {self.cure}")
+        return DplSparkError(f"cannot read {path}: it is {self.name}; {self.cure}")
 
 
 def _networkx(reader: str) -> str:
@@ -64,7 +64,9 @@ _TEXTUAL = (
         (".gv",),
     ),
     Foreign(
-        "a DIMACS graph", "keep columns 2 and 3 of its a or e lines", r"(c( .*)?\n)*p +[a-z]+ +\d+ +\d+\s"
+        "a DIMACS graph",
+        "keep columns 2 and 3 of its a or e lines",
+        r"(c( .*)?\n)*p +(edge|col|sp|max|min|asn|tw) +\d+ +\d+\s",
     ),
     Foreign("a GDF or UCINET (DL) graph", f"open it in Gephi and {_EXPORT}", r"(?i)nodedef>|dl[\s,]+n\s*="),
     Foreign("a Git LFS pointer", "fetch the real file with `git lfs pull`", r"version https://git-lfs"),
@@ -75,6 +77,10 @@ _METIS = Foreign(
     "a METIS graph (adjacency lists)",
     "convert it with NetworKit: nk.writeGraph(nk.readGraph(path, nk.Format.METIS), 'edges.tsv', "
     "nk.Format.EdgeListTabOne); if it is an edge list after all, pass --format text",
+)
+_TWO_SIDED = Foreign(
+    "a bipartite KONECT graph, whose two sides are both numbered from 1",
+    "give the sides different ids and drop the `% bip` line, or pass --format text if they differ already",
 )
 _UNKNOWN = Foreign("binary data of an unknown kind", f"{_EXPORT}, or pass --encoding if it is text")
 
@@ -95,6 +101,8 @@ def text_format(lines: list[str], complete: bool, path: str, content_is_edges: b
     """`lines` are a file's first, and `complete` says that it has no more."""
     if lines and re.match(r"%+ ?MatrixMarket", lines[0], re.IGNORECASE):
         return "mtx"
+    if lines and re.match(r"% bip\s", lines[0]):
+        raise _TWO_SIDED.error(path)
     body = [line for line in lines if not line.startswith(("#", "%"))]
     filled = [line for line in body if line.strip()]
     text = "\n".join(filled[:200])[: 1 << 16] + "\n"

@@ -11,6 +11,7 @@ from dpl_spark.io.options import ReadOptions
 from dpl_spark.io.sample import HEADER_SEARCH, Row, fits, is_number
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf", "infinity"}
+_PAIRED_WORDS = re.compile(r"(?:source|src|from)([a-z]{2,}) (?:target|dst|dest|destination|to)\1")
 _COLUMN_WORD = re.compile(
     "(first|second|left|right|start|end)?"
     "(id|node|vertex|name|user|person|friend|follower|followee|followed|following|follows|sender|receiver|"
@@ -128,6 +129,8 @@ class _Table:
         if not self.stands_apart(row):
             return False
         if all(_COLUMN_WORD.fullmatch(plain_name(name)) and len(name) > 1 for name in row.fields[:2]):
+            return True
+        if _PAIRED_WORDS.fullmatch(" ".join(map(plain_name, row.fields[:2]))):
             return True
         below = [fields[0] for fields in self._below(row)]
         plain = all(re.fullmatch(r"[^\W\d]([^\W\d]| )*", name) for name in row.fields[:2])

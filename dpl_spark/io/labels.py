@@ -26,11 +26,9 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 
-def read_labels(
-    path: str, progress: Progress, spark: SparkSession | None = None, encoding: str | None = None
-) -> pa.Table:
+def read_labels(path: str, progress: Progress, spark: SparkSession | None = None) -> pa.Table:
     """One row for each node: `id`, `community` and, from our own output, `degree`."""
-    labels = _read(os.fspath(path), LABELS, ReadOptions(encoding=encoding), progress, spark)
+    labels = _read(os.fspath(path), LABELS, progress, spark)
     if "degree" in labels.column_names:
         labels = labels.set_column(2, "degree", labels["degree"].cast(pa.int64(), safe=False))
     labels = labels.set_column(1, "community", _numbered(flat(labels["community"])))
@@ -56,21 +54,15 @@ def _numbered(communities: pa.Array) -> pa.Array:
     return numbers.take(pc.index_in(communities, value_set=distinct))
 
 
-def read_nodes(
-    path: str, progress: Progress, spark: SparkSession | None = None, encoding: str | None = None
-) -> pa.Array:
+def read_nodes(path: str, progress: Progress, spark: SparkSession | None = None) -> pa.Array:
     """The distinct ids, in the order of the file."""
-    return flat(
-        pc.unique(_read(os.fspath(path), NODES, ReadOptions(encoding=encoding), progress, spark)["id"])
-    )
+    return flat(pc.unique(_read(os.fspath(path), NODES, progress, spark)["id"]))
 
 
-def _read(
-    path: str, content: Content, options: ReadOptions, progress: Progress, spark: SparkSession | None
-) -> pa.Table:
+def _read(path: str, content: Content, progress: Progress, spark: SparkSession | None) -> pa.Table:
     if spark is not None and (name := table_name(path)) is not None:
         return _read_catalog_table(spark, name, content, progress)
-    files = input_filesystem(path, spark)
+    files, options = input_filesystem(path, spark), ReadOptions()
     source = survey(files, path, content, options)
     table, _ = read_source(files, source, content, options, progress)
     names = source.layout.columns.names if source.layout and source.format == "text" else None

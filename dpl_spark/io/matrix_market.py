@@ -16,6 +16,8 @@ _SIZES = re.compile(r"%?\s*(\d{1,19})\s+(\d{1,19})\s+(\d{1,19})\s*")
 
 
 def matrix_layout(lines: list[str], content: Content, options: ReadOptions, path: str) -> Layout:
+    if not content.is_edges:
+        raise DplSparkError(f"{path} is a Matrix Market file, not a table of {content.noun}; check the path")
     if {"array", "complex"} & set(lines[0].lower().split()):
         raise DplSparkError(
             f"{path} is a dense or complex Matrix Market file, which is not read; {_AS_MATRIX}"

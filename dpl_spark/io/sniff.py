@@ -19,6 +19,7 @@ from dpl_spark.io.sample import Row, fits, is_number, sample_rows, usual_width
 from dpl_spark.io.tally import empty_error
 from dpl_spark.io.values import COMMA_DECIMAL, grouped_pattern
 
+_TUPLE = r"^\(([^()]*,[^()]*)\)\s*$"  # as an RDD of pairs is saved
 _ATTRIBUTES = r"[\s,]\{.*\}\s*$"  # NetworkX ends each line with a dict
 
 
@@ -26,7 +27,7 @@ def text_layout(lines: list[str], content: Content, options: ReadOptions, path: 
     skipped = options.skip_rows or 0
     told = re.fullmatch(r'"?sep=([\t -~])"?\W*', "".join(lines[skipped : skipped + 1]))  # Excel's hint
     skipped += told is not None
-    rewrite, options = _attribute_rewrite(lines[skipped:], options)
+    rewrite, options = _rewrite(lines[skipped:], options)
     texts = [""] * skipped + [line.replace("\0", "?") for line in lines[skipped:]]  # the parser objects
     if rewrite:
         texts = [re.sub(*rewrite, text) for text in texts]
@@ -100,9 +101,11 @@ def _header_names(fields: list[str], body: list[Row]) -> list[str]:
     return ["", *names] if is_from_r else names
 
 
-def _attribute_rewrite(lines: list[str], options: ReadOptions) -> tuple[tuple[str, str] | None, ReadOptions]:
-    """Turn `1 2 {'weight': 3}` into `1 2`, or into `1 2 3` if that weight is wanted."""
+def _rewrite(lines: list[str], options: ReadOptions) -> tuple[tuple[str, str] | None, ReadOptions]:
+    """Turn `(1, 2)` into `1, 2`, and `1 2 {'weight': 3}` into `1 2`, or `1 2 3` if that weight is wanted."""
     sample = [line for line in lines[:100] if line.strip() and not line.startswith("#")]
+    if sample and all(re.match(_TUPLE, line) for line in sample):
+        return (_TUPLE, r"\1"), options
     dicts = [re.search(r"([\s,])\{('.*)?\}\s*$", line) for line in sample]
     if not dicts or not all(dicts) or dicts[0] is None:
         return None, options

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
+from urllib.parse import unquote
 
 from dpl_spark.io.columns import EDGES, Columns
 from dpl_spark.io.ids import WHOLE_NUMBER
@@ -68,7 +69,7 @@ def edge_frame(
     for _, flagged in faults[1:]:
         is_bad = is_bad | flagged
     bad = placed.where(is_bad).select("place", reason, *raw)
-    first = [f"{place}: {why}: {tuple(cells)}" for place, why, *cells in bad.take(1)]
+    first = [f"{unquote(place)}: {why}: {tuple(cells)}" for place, why, *cells in bad.take(1)]
     if not first:
         return placed.select(*values), 0
     if not options.skip_bad_rows:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby, pairwise
 from typing import TYPE_CHECKING
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.chunks import narrowed, unpacked, whole_lines
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 LARGEST_UNSPLIT_BYTES = 16 << 20
 _LARGEST_BINARY_BYTES = 2**31 - 2**20
+_PATH = "_metadata.file_path"
 _EXTENSIONS = {None: "", "gzip": ".gz", "bz2": ".bz2"}
 
 
@@ -39,15 +41,16 @@ def read_text(
     source.announce(layout.columns.describe(layout.content), progress)
     tally = Tally()
     with explained("read", source.path):
-        raw = _raw_text(spark, source, layout)
-        found = raw.mapInArrow(_Check(layout), "path string, start long, tally binary").collect()
+        raw, paths = _raw_text(spark, source, layout)
+        parser = _Parser(layout, paths)
+        found = raw.mapInArrow(parser.check, "path string, start long, tally binary").collect()
     for row in sorted(found, key=lambda row: (row.path, row.start)):
         tally.add(pickle.loads(row.tally))
     conclude(tally, layout, source.path, progress)
     as_text = TEXT_ID in tally.first or layout.id_type == "string"
     kind = "string" if as_text else "long"
     schema = f"src {kind}, dst {kind}" + (", weight double" if layout.columns.weight is not None else "")
-    return raw.mapInArrow(_Emit(layout, as_text), schema), tally.counts[BAD_ROW]
+    return raw.mapInArrow(partial(parser.edges, as_text=as_text), schema), tally.counts[BAD_ROW]
 
 
 def _needs_whole_files(source: Source, layout: Layout) -> bool:
@@ -82,52 +85,32 @@ def load(spark: SparkSession, source: Source, reader: str) -> DataFrame:
     return strict.option("recursiveFileLookup", True).load([literal(file.uri) for file in source.files])
 
 
-def _raw_text(spark: SparkSession, source: Source, layout: Layout) -> DataFrame:
-    """Whole files, or else lines as bytes, since they may not be UTF-8."""
+def _raw_text(spark: SparkSession, source: Source, layout: Layout) -> tuple[DataFrame, dict[int, str]]:
+    """Whole files, or else lines as bytes, since they may not be UTF-8.
+
+    A line carries only a hash of its file's path, which is far longer than most lines. The dict undoes it.
+    """
+    files = load(spark, source, "binaryFile")
     if _needs_whole_files(source, layout):
-        return load(spark, source, "binaryFile").selectExpr("_metadata.file_path as path", "content")
-    return load(spark, source, "text").selectExpr(
-        "_metadata.file_path as path",
+        return files.selectExpr(f"{_PATH} as path", "content"), {}
+    lines = load(spark, source, "text").selectExpr(
+        f"xxhash64({_PATH}) as file",
         "_metadata.file_block_start as start",
         "concat(cast(value as binary), X'0A') as line",
     )
-
-
-def _splits(batches: Iterator[pa.RecordBatch], layout: Layout) -> Iterator[tuple[str, int, Iterator[Parsed]]]:
-    """Each file or part of one that this task got: its path, its first byte and its parsed chunks."""
-    for (path, start), runs in groupby(_runs(batches, layout), key=lambda run: run[:2]):
-        chunks = whole_lines((piece for _, _, piece in runs), path)
-        yield path, start, _parse(chunks, layout, path, start)
-
-
-def _parse(chunks: Iterator[bytes], layout: Layout, path: str, start: int) -> Iterator[Parsed]:
-    for index, chunk in enumerate(chunks):
-        yield parse_chunk(chunk, layout, path, starts_file=index == 0 and start == 0)
-
-
-def _runs(batches: Iterator[pa.RecordBatch], layout: Layout) -> Iterator[tuple[str, int, bytes]]:
-    for batch in batches:
-        if "content" in batch.schema.names:
-            for path, content in zip(batch["path"].to_pylist(), batch["content"], strict=True):
-                pieces = unpacked(pa.BufferReader(content.as_buffer()), path)
-                yield from ((path, 0, piece) for piece in narrowed(pieces, layout.options.encoding, path))
-        elif batch.num_rows:
-            data, offsets = text_bytes(batch["line"].cast(pa.binary()))
-            paths, starts = batch["path"], batch["start"].to_numpy()
-            changed = pc.not_equal(paths[1:], paths[:-1]).to_numpy(zero_copy_only=False)
-            cuts = [0, *(np.flatnonzero(changed | (np.diff(starts) != 0)) + 1).tolist(), batch.num_rows]
-            for first, last in pairwise(cuts):
-                yield paths[first].as_py(), int(starts[first]), data[offsets[first] : offsets[last]].tobytes()
+    return lines, {row[0]: unquote(row[1]) for row in files.selectExpr(f"xxhash64({_PATH})", _PATH).collect()}
 
 
 @dataclass(frozen=True)
-class _Check:
-    """Faults travel back as data, since an exception would be retried and then buried in a stack trace."""
+class _Parser:
+    """What runs in Spark's tasks."""
 
     layout: Layout
+    paths: dict[int, str]
 
-    def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for path, start, chunks in _splits(batches, self.layout):
+    def check(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        """Bad rows travel back as data, since only the driver can tell a line's number in its file."""
+        for path, start, chunks in self._splits(batches):
             tally = Tally(path)
             for parsed in chunks:
                 tally.add(parsed.tally)
@@ -135,19 +118,34 @@ class _Check:
                     break
             yield pa.record_batch([[path], [start], [pickle.dumps(tally)]], names=["path", "start", "tally"])
 
-
-@dataclass(frozen=True)
-class _Emit:
-    layout: Layout
-    as_text: bool
-
-    def __call__(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        kind = pa.string() if self.as_text else pa.int64()
-        for path, _, chunks in _splits(batches, self.layout):
+    def edges(self, batches: Iterator[pa.RecordBatch], as_text: bool) -> Iterator[pa.RecordBatch]:
+        kind = pa.string() if as_text else pa.int64()
+        for path, _, chunks in self._splits(batches):
             for parsed in chunks:
-                if parsed.tally.must_stop(self.layout) or (
-                    TEXT_ID in parsed.tally.first and not self.as_text
-                ):
+                if parsed.tally.must_stop(self.layout) or (TEXT_ID in parsed.tally.first and not as_text):
                     raise DplSparkError(f"{path} changed after it was checked; run again once it is complete")
                 columns = [ids.cast(kind) for ids in parsed.columns[:2]] + parsed.columns[2:]
                 yield pa.record_batch(columns, names=["src", "dst", "weight"][: len(columns)])
+
+    def _splits(self, batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[str, int, Iterator[Parsed]]]:
+        """Each file or part of one that this task got: its path, its first byte and its parsed chunks."""
+        pieces = (piece for batch in batches for piece in self._pieces(batch))
+        for (path, start), run in groupby(pieces, key=lambda piece: piece[:2]):
+            yield path, start, self._parse((data for _, _, data in run), path, start)
+
+    def _parse(self, pieces: Iterator[bytes], path: str, start: int) -> Iterator[Parsed]:
+        for index, chunk in enumerate(whole_lines(pieces, path)):
+            yield parse_chunk(chunk, self.layout, path, starts_file=index == 0 and start == 0)
+
+    def _pieces(self, batch: pa.RecordBatch) -> Iterator[tuple[str, int, bytes]]:
+        if "content" in batch.schema.names:
+            for path, content in zip(map(unquote, batch["path"].to_pylist()), batch["content"], strict=True):
+                pieces = unpacked(pa.BufferReader(content.as_buffer()), path)
+                yield from ((path, 0, data) for data in narrowed(pieces, self.layout.options.encoding, path))
+        elif batch.num_rows:
+            text, offsets = text_bytes(batch["line"].cast(pa.binary()))
+            files, starts = batch["file"].to_numpy(), batch["start"].to_numpy()
+            changes = np.flatnonzero((files[1:] != files[:-1]) | (starts[1:] != starts[:-1])) + 1
+            for first, last in pairwise([0, *changes.tolist(), batch.num_rows]):
+                path = self.paths[int(files[first])]
+                yield path, int(starts[first]), text[offsets[first] : offsets[last]].tobytes()

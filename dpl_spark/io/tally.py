@@ -60,8 +60,9 @@ class Tally:
         return BAD_ROW in self.first and not layout.options.skip_bad_rows
 
 
-def bad_row_error(where: str, content: Content) -> DplSparkError:
-    cure = ", or pass --skip-bad-rows to skip and count such rows" if content.is_edges else ""
+def bad_row_error(where: str, content: Content, may_be_title: bool = False) -> DplSparkError:
+    title = ", pass --skip-rows if it is a title" if may_be_title else ""
+    cure = f"{title}, or pass --skip-bad-rows to skip and count such rows" if content.is_edges else ""
     return DplSparkError(f"{where}; mend the row{cure}")
 
 
@@ -79,7 +80,8 @@ def conclude(tally: Tally, layout: Layout, path: str, progress: Progress) -> Non
     """Raise or warn about a whole input."""
     first, counts = tally.first, tally.counts
     if tally.must_stop(layout):
-        raise bad_row_error(str(first[BAD_ROW]), layout.content)
+        on_top = layout.format == "text" and layout.header is None and first[BAD_ROW].line == len(layout.top)
+        raise bad_row_error(str(first[BAD_ROW]), layout.content, on_top)
     if layout.matrix is not None and layout.matrix[1] != tally.rows + counts[BAD_ROW]:
         raise DplSparkError(
             f"{path} declares {layout.matrix[1]:,} entries but has {tally.rows + counts[BAD_ROW]:,}, so it "
@@ -90,9 +92,10 @@ def conclude(tally: Tally, layout: Layout, path: str, progress: Progress) -> Non
     if tally.rows == 0:
         raise empty_error(path, layout.content)
     if NOT_UTF8 in first and (TEXT_ID in first or layout.id_type == "string"):
+        cure = "name the code page with --encoding" if layout.content.is_edges else "save it as UTF-8"
         progress.warn(
             f"text that is not UTF-8 was read as Windows-1252, first at {first[NOT_UTF8]}; if that looks "
-            "wrong, name the code page with --encoding"
+            f"wrong, {cure}"
         )
     if MARKED_ROW in first:
         taken, cure = ("comments", "--comment ''") if layout.numeric else ("rows", "--comment '#%'")

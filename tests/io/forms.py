@@ -95,7 +95,9 @@ READABLE = {
     "utf-16 without a mark": Form(NAMED.encode("utf-16-be"), NAMES),
     "utf-32": Form(NAMED.encode("utf-32"), NAMES),
     "windows-1252": Form(NAMED.encode("cp1252"), NAMES, warning="Windows-1252.*line 2"),
-    "a given code page": Form("Южный,Щи".encode("cp1251"), [("Южный", "Щи")], {"encoding": "cp1251"}),
+    "a given code page": Form(
+        b"src,dst\n" + "Южный,Щи".encode("cp1251"), [("Южный", "Щи")], {"encoding": "cp1251"}
+    ),
     "crlf": Form(PLAIN.replace("\n", "\r\n"), NUMBERS),
     "bare cr": Form(PLAIN.replace("\n", "\r"), NUMBERS),
     "no last line end": Form(PLAIN.rstrip(), NUMBERS),
@@ -131,6 +133,9 @@ READABLE = {
         "1.5 2 1\n2 3 2\n1200.25 1 3\n", WEIGHTED, {"src": 3, "dst": "2", "weight": 1}
     ),
     "uneven rows with given columns": Form("1 2\n2 3 x\n3 1 x y\n", NUMBERS, {"src": 1, "dst": 2}),
+    "tuples": Form("(1, 2)\n(2, 3)\n(3, 1)\n", NUMBERS),
+    "paired column names": Form("SOURCE_FORUM,TARGET_FORUM\na,b\nb,c\nc,a\n", WORDS),
+    "numbered column names": Form("id,node_1,node_2\n7,1,2\n8,2,3\n9,3,1\n", NUMBERS),
     "networkx attributes": Form("1 2 {}\n2 3 {'weight': 4, 'c': 'x y'}\n3 1 {}\n", NUMBERS),
     "networkx weights": Form(
         "1 2 {'weight': 1.5}\n2 3 {'c': 1, 'weight': 2}\n3 1 {'weight': np.float64(1200.25)}\n",
@@ -214,7 +219,7 @@ _LONG = "".join(f"{i}\t{i * 7919 % 100_003}\n" for i in range(20_000)).encode()
 BAD_ROWS = {
     "too few fields": Form("1,2\n2,3\n4\n3,1\n", "line 3: the row has 1 field instead of 2: '4'"),
     "too many fields": Form("src,dst\n1,2\n2,3\n3,1\n4,5,6\n", "line 5: the row has 3 fields.*'4,5,6'"),
-    "a bad first row": Form("4\n1,2\n2,3\n3,1\n", "line 1: the row has 1 field"),
+    "a bad first row": Form("4\n1,2\n2,3\n3,1\n", "line 1: the row has 1 field.*--skip-rows"),
     "no end point": Form(
         "# note\r\n1,2\r\n\r\nx,\r\n2,3\r\n3,1\r\n", "line 4: an end point is missing: 'x,'"
     ),
@@ -293,6 +298,7 @@ REFUSED = {
     "a big metis graph": Form("9000 13500\n" + "5 6 7\n" * 3000, "METIS", name="mesh.graph"),
     "xlsx": Form(b"PK\x03\x04" + bytes(26) + b"[Content_Types].xml", "xlsx.*as CSV"),
     "tar": Form(bz2.compress(b"out.x".ljust(257, b"\0") + b"ustar\x0000"), "tar archive"),
+    "two sides numbered alike": Form("% bip unweighted\n1 1\n1 2\n", "bipartite KONECT"),
     "dot": Form("digraph G {\n a -> b\n}\n", "DOT"),
     "dimacs": Form("c x\np edge 2 1\ne 1 2\n", "DIMACS"),
     "a json document": Form('{"nodes": [{"id": 1}], "links": []}', "JSON document"),
