@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpl_spark.io.columns import Columns, Content
-from dpl_spark.io.fields import mask
 from dpl_spark.io.ids import fits_int64, flat, is_text
 from dpl_spark.io.options import ReadOptions
 from dpl_spark.io.tally import bad_row_error
+from dpl_spark.io.text.fields import mask
 from dpl_spark.io.values import (
     EXACT_FLOAT_BITS,
     INEXACT_ID,

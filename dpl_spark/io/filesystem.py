@@ -8,7 +8,7 @@ import re
 import uuid
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import BinaryIO
@@ -110,6 +110,18 @@ def split(path: str) -> tuple[str, str]:
 def staging_prefix(path: str) -> str:
     folder, name = split(path)
     return join(folder, f".dpl-staged-{zlib.crc32(os.fsencode(name)):08x}-")
+
+
+def swap_in_steps(rename: Callable[[str, str], None], staged: str, path: str) -> None:
+    """Swap two names where no single step can. If this is killed, what was at `path` is still whole."""
+    earlier = f"{staged}-earlier"
+    rename(path, earlier)
+    try:
+        rename(staged, path)
+    except BaseException:
+        rename(earlier, path)
+        raise
+    rename(earlier, staged)
 
 
 def is_hidden(name: str) -> bool:

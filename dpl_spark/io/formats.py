@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from dpl_spark.errors import DplSparkError
-from dpl_spark.io.json_lines import json_record
+from dpl_spark.io.text.json_lines import json_record
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 from dpl_spark.errors import DplSparkError
-from dpl_spark.io.filesystem import File, FileSystem, is_hidden
+from dpl_spark.io.filesystem import File, FileSystem, is_hidden, swap_in_steps
 from dpl_spark.io.spark_errors import explained
 
 
@@ -102,7 +102,8 @@ class HadoopFiles(FileSystem):
             elif self.scheme == "hdfs" and not self.is_dir(path) and not self.is_dir(staged):
                 self._rename_over(staged, path)
             else:
-                self._rename_aside_and_over(staged, path)
+                swap_in_steps(self._rename, staged, path)
+                self.delete(staged)
 
     def _rename(self, old: str, new: str) -> None:
         if not self._fs.rename(self._path(old), self._path(new)):
@@ -114,16 +115,6 @@ class HadoopFiles(FileSystem):
         overwrite = self._gateway.new_array(rename, 1)
         overwrite[0] = rename.OVERWRITE
         self._fs.rename(self._path(staged), self._path(path), overwrite)
-
-    def _rename_aside_and_over(self, staged: str, path: str) -> None:
-        earlier = f"{staged}-earlier"
-        self._rename(path, earlier)
-        try:
-            self._rename(staged, path)
-        except Exception:
-            self._rename(earlier, path)
-            raise
-        self.delete(earlier)
 
     def delete(self, path: str) -> None:
         with explained("delete", path):

@@ -16,7 +16,7 @@ from typing import BinaryIO
 import pyarrow as pa
 
 from dpl_spark.errors import DplSparkError
-from dpl_spark.io.filesystem import File, FileSystem, is_hidden
+from dpl_spark.io.filesystem import File, FileSystem, is_hidden, swap_in_steps
 
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2
@@ -120,16 +120,8 @@ def _swap(staged: str, path: str) -> None:
     """A plain rename cannot replace a folder. Linux can swap two names in one step."""
     exchange = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
     names = (_AT_FDCWD, os.fsencode(staged), _AT_FDCWD, os.fsencode(path))
-    if exchange is not None and exchange(*names, _RENAME_EXCHANGE) == 0:
-        return
-    earlier = f"{staged}-earlier"
-    os.rename(path, earlier)
-    try:
-        os.rename(staged, path)
-    except OSError:
-        os.rename(earlier, path)
-        raise
-    os.rename(earlier, staged)
+    if exchange is None or exchange(*names, _RENAME_EXCHANGE) != 0:
+        swap_in_steps(os.rename, staged, path)
 
 
 @contextmanager

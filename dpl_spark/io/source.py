@@ -8,7 +8,12 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from dpl_spark.errors import DplSparkError
-from dpl_spark.io.chunks import (
+from dpl_spark.io.columns import Content
+from dpl_spark.io.filesystem import File, FileSystem, join
+from dpl_spark.io.formats import binary_format, text_format
+from dpl_spark.io.options import ReadOptions
+from dpl_spark.io.tally import empty_error
+from dpl_spark.io.text.chunks import (
     as_utf8,
     compression_of,
     ends_as_bzip2,
@@ -17,15 +22,10 @@ from dpl_spark.io.chunks import (
     whole_lines,
     wide_encoding,
 )
-from dpl_spark.io.columns import Content
-from dpl_spark.io.filesystem import File, FileSystem, join
-from dpl_spark.io.formats import binary_format, text_format
-from dpl_spark.io.json_lines import json_layout
-from dpl_spark.io.layout import Layout
-from dpl_spark.io.matrix_market import matrix_layout
-from dpl_spark.io.options import ReadOptions
-from dpl_spark.io.sniff import text_layout
-from dpl_spark.io.tally import empty_error
+from dpl_spark.io.text.json_lines import json_layout
+from dpl_spark.io.text.layout import Layout
+from dpl_spark.io.text.matrix_market import matrix_layout
+from dpl_spark.io.text.sniff import text_layout
 from dpl_spark.limits import MAX_LINE_BYTES
 from dpl_spark.progress import Progress
 

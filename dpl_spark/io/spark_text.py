@@ -14,15 +14,15 @@ import numpy as np
 import pyarrow as pa
 
 from dpl_spark.errors import DplSparkError
-from dpl_spark.io.chunks import narrowed, unpacked, whole_lines
 from dpl_spark.io.connect_files import literal
 from dpl_spark.io.filesystem import is_hidden
 from dpl_spark.io.ids import text_bytes
-from dpl_spark.io.layout import Layout
-from dpl_spark.io.parse import Parsed, parse_chunk
 from dpl_spark.io.source import Source
 from dpl_spark.io.spark_errors import explained
 from dpl_spark.io.tally import BAD_ROW, TEXT_ID, Tally, conclude
+from dpl_spark.io.text.chunks import narrowed, unpacked, whole_lines
+from dpl_spark.io.text.layout import Layout
+from dpl_spark.io.text.parse import Parsed, parse_chunk
 from dpl_spark.progress import Progress
 
 if TYPE_CHECKING:

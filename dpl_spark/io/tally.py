@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.columns import Content
-from dpl_spark.io.layout import Layout
+from dpl_spark.io.text.layout import Layout
 from dpl_spark.progress import Progress
 
 BAD_ROW = "bad row"

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.errors import DplSparkError
-from dpl_spark.io.fields import matches
 from dpl_spark.io.ids import whole_numbers
+from dpl_spark.io.text.fields import matches
 
 Fault = tuple[str, Array]  # a reason, and the rows that it holds for
 

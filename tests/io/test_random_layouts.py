@@ -5,7 +5,7 @@ import random
 import pytest
 
 from dpl_spark.errors import DplSparkError
-from dpl_spark.io import chunks, parse
+from dpl_spark.io.text import chunks, parse
 from tests.io.forms import Form, read, rows_of
 from tests.io.layouts import random_form
 

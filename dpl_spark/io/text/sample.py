@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from dpl_spark.io.fields import matches, split_fields, split_lines
-from dpl_spark.io.layout import blank_pattern, comment_pattern
 from dpl_spark.io.options import ReadOptions
+from dpl_spark.io.text.fields import matches, split_fields, split_lines
+from dpl_spark.io.text.layout import blank_pattern, comment_pattern
 from dpl_spark.io.values import COMMA_DECIMAL, NUMBER
 
 HEADER_SEARCH = 30  # rows

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dpl_spark.io.columns import Content, has_known_names
-from dpl_spark.io.layout import comment_characters
 from dpl_spark.io.options import SPACES, ReadOptions
-from dpl_spark.io.sample import Row, fits, is_number, split_sample
+from dpl_spark.io.text.layout import comment_characters
+from dpl_spark.io.text.sample import Row, fits, is_number, split_sample
 
 
 def sure_rows(rows: list[Row], options: ReadOptions) -> list[Row]:

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.columns import Content, choose_columns
-from dpl_spark.io.layout import Layout
 from dpl_spark.io.options import SPACES, ReadOptions
+from dpl_spark.io.text.layout import Layout
 from dpl_spark.limits import MAX_NODES
 
 _AS_MATRIX = "load it with scipy.io.mmread, and pass a square sparse matrix to detect_communities"

@@ -8,15 +8,15 @@ from dataclasses import replace
 import pyarrow as pa
 
 from dpl_spark.io.columns import Columns, Content, choose_columns
-from dpl_spark.io.comments import commented_header, sort_out_comments, sure_rows
-from dpl_spark.io.delimiter import choose_delimiter
-from dpl_spark.io.doubts import column_doubts, refuse_other_tables
-from dpl_spark.io.fields import matches
-from dpl_spark.io.header import find_start
-from dpl_spark.io.layout import Layout
 from dpl_spark.io.options import ReadOptions
-from dpl_spark.io.sample import Row, fits, is_number, sample_rows, usual_width
 from dpl_spark.io.tally import empty_error
+from dpl_spark.io.text.comments import commented_header, sort_out_comments, sure_rows
+from dpl_spark.io.text.delimiter import choose_delimiter
+from dpl_spark.io.text.doubts import column_doubts, refuse_other_tables
+from dpl_spark.io.text.fields import matches
+from dpl_spark.io.text.header import find_start
+from dpl_spark.io.text.layout import Layout
+from dpl_spark.io.text.sample import Row, fits, is_number, sample_rows, usual_width
 from dpl_spark.io.values import COMMA_DECIMAL, grouped_pattern
 
 _TUPLE = r"^\(([^()]*,[^()]*)\)\s*$"  # as an RDD of pairs is saved

@@ -14,11 +14,11 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.io.fields import escaped, mask, matches, split_fields, split_lines
 from dpl_spark.io.ids import flat, text_bytes
-from dpl_spark.io.layout import Layout, blank_pattern, comment_pattern
 from dpl_spark.io.options import SPACES
 from dpl_spark.io.tally import BAD_ROW, MARKED_ROW, Tally
+from dpl_spark.io.text.fields import escaped, mask, matches, split_fields, split_lines
+from dpl_spark.io.text.layout import Layout, blank_pattern, comment_pattern
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import re
 
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.columns import Content, has_known_names
-from dpl_spark.io.comments import sure_rows
 from dpl_spark.io.options import SPACES, ReadOptions
-from dpl_spark.io.sample import HEADER_SEARCH, Row, fits, sample_rows, usual_width
+from dpl_spark.io.text.comments import sure_rows
+from dpl_spark.io.text.sample import HEADER_SEARCH, Row, fits, sample_rows, usual_width
 from dpl_spark.io.values import NUMBER
 
 _CANDIDATES = ("\t", "\x01", ",", ";", "|", SPACES)  # the first wins a tie; Hive writes \x01

@@ -6,7 +6,7 @@ from collections import Counter
 
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.columns import Columns
-from dpl_spark.io.sample import Row, fits, is_number
+from dpl_spark.io.text.sample import Row, fits, is_number
 
 _ENOUGH_ROWS = 10
 

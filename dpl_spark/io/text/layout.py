@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from dpl_spark.io.columns import Columns, Content
-from dpl_spark.io.fields import escaped
 from dpl_spark.io.options import DELIMITERS, ReadOptions
+from dpl_spark.io.text.fields import escaped
 
 DEFAULT_COMMENT = "#%"
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.columns import Content, has_known_names, plain_name
 from dpl_spark.io.options import ReadOptions
-from dpl_spark.io.sample import HEADER_SEARCH, Row, fits, is_number
+from dpl_spark.io.text.sample import HEADER_SEARCH, Row, fits, is_number
 
 _NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "-inf", "infinity"}
 _PAIRED_WORDS = re.compile(r"(?:source|src|from)([a-z]{2,}) (?:target|dst|dest|destination|to)\1")
