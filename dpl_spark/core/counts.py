@@ -12,7 +12,9 @@ from dpl_spark.core.block import RowBlock
 
 Counts = Any  # (rows, K): a dense array, or a SciPy CSR matrix when most of it would be zero
 
-_CHUNK_CELLS = 1 << 17  # rows x K at a time, so that scores stay in the processor's cache
+# Rows x K at a time, so that scores stay in the processor's cache. Cutting a sparse matrix costs more.
+_DENSE_CHUNK_CELLS = 1 << 17
+_SPARSE_CHUNK_CELLS = 1 << 20
 _DENSE_CELLS_PER_ENTRY = 3
 
 
@@ -34,11 +36,11 @@ def adjacency(
 def row_chunks(counts: Any) -> list[Counts]:
     """Cut CSR counts into runs of rows. Together they take memory in proportion to the entries."""
     n_rows, k = counts.shape
-    step = max(1, _CHUNK_CELLS // k)
     if n_rows * k <= _DENSE_CELLS_PER_ENTRY * counts.nnz:
-        counts = counts.toarray()
+        counts, step = counts.toarray(), max(1, _DENSE_CHUNK_CELLS // k)
     else:
         counts.sum_duplicates()
+        step = max(1, _SPARSE_CHUNK_CELLS // k)
     return [counts[start : start + step] for start in range(0, n_rows, step)]
 
 

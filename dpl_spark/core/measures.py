@@ -35,7 +35,8 @@ def conductance(block_counts: Array) -> Array:
 def ordered_pairs(sizes: Array) -> Array:
     """The number of ordered pairs of distinct nodes between each two communities."""
     sizes = sizes.astype(np.float64)
-    return np.outer(sizes, sizes) - np.diag(sizes)
+    pairs: Array = np.outer(sizes, sizes) - np.diag(sizes)
+    return pairs
 
 
 def block_density(block_counts: Array, sizes: Array) -> Array:

@@ -37,7 +37,7 @@ class _Merger:
 
     def __init__(self, counts: Array, sizes: Array, model: str) -> None:
         self.counts, self.sizes, self.model = counts, sizes.astype(np.float64), model
-        self.alive = np.ones(len(sizes), bool)
+        self.volumes, self.alive = counts.sum(axis=1), np.ones(len(sizes), bool)
         # Likelihood alone would pool the fringes of many communities. Where groups are denser inside than
         # between, the modularity that a merge adds, in edges, counts as well.
         self.assortative = modularity(counts) > 0
@@ -56,7 +56,8 @@ class _Merger:
         counts[:, kept] += counts[:, gone]
         counts[gone] = counts[:, gone] = 0
         self.sizes[kept] += self.sizes[gone]
-        self.alive[gone] = False
+        self.volumes[kept] += self.volumes[gone]
+        self.volumes[gone], self.alive[gone] = 0, False
         self._count_third(kept, +1)
         self.shared[kept] = self.shared[:, kept] = self._shared_gains(kept)
         self.own[kept] = self.own[:, kept] = self._own_gains(kept)
@@ -64,8 +65,7 @@ class _Merger:
         return kept, gone
 
     def _neighbours(self, group: int) -> Array:
-        linked = np.flatnonzero(self.counts[group])
-        return linked[linked != group]
+        return np.flatnonzero((self.counts[group] > 0) & (np.arange(len(self.sizes)) != group))
 
     def _count_third(self, third: int, sign: int) -> None:
         linked = self._neighbours(third)
@@ -74,17 +74,19 @@ class _Merger:
 
     def _shared_gains(self, group: int) -> Array:
         linked = self._neighbours(group)
-        gains = _pooling_gain(self.counts[:, linked], self.counts[group, linked])
-        gains[linked, np.arange(len(linked))] = 0
-        total: Array = gains.sum(axis=1)
-        return total
+        places, others = np.nonzero(self.counts[linked])
+        thirds = linked[places]
+        gains = _pooling_gain(self.counts[thirds, others], self.counts[group, thirds])
+        return np.bincount(others, gains * (others != thirds), len(self.sizes))
 
     def _own_gains(self, group: int) -> Array:
         """The terms of a merge that involve the pair alone."""
         inside, between, sizes = np.diag(self.counts), self.counts[group], self.sizes
-        gains = (_xlogx(inside[group] + inside + 2 * between) - _xlogx(inside[group]) - _xlogx(inside)) / 2
+        gains: Array = (
+            _xlogx(inside[group] + inside + 2 * between) - _xlogx(inside[group]) - _xlogx(inside)
+        ) / 2
         gains -= _xlogx(between)
-        volumes = self.counts.sum(axis=1)
+        volumes = self.volumes
         mass = sizes if self.model == "sbm" else volumes
         apart = volumes * _log(mass)
         gains -= (volumes[group] + volumes) * _log(mass[group] + mass) - apart[group] - apart

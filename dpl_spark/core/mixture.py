@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -33,7 +36,8 @@ class Mixture:
         rates = block_counts / np.maximum(exposure, _TINY)[:, None]
         return cls(model, sizes / sizes.sum(), rates, count_scale)
 
-    def log_terms(self) -> tuple[Array, Array]:
+    @cached_property
+    def _log_terms(self) -> tuple[Array, Array]:
         """Slopes (K, K) and intercepts (K,): a row's scores are `slopes @ counts + intercepts`."""
         with np.errstate(divide="ignore"):
             intercepts = np.log(self.shares)
@@ -47,15 +51,13 @@ class Mixture:
 
     def best_labels(self, chunks: list[Counts]) -> Array:
         """Each row's most probable label, without the cost of the probabilities."""
-        terms = self.log_terms()
-        return np.concatenate([scores(chunk, *terms).argmax(axis=1) for chunk in chunks])
+        return np.concatenate([table.argmax(axis=1) for table in self._scores(chunks, np.float32)])
 
     def drawn_labels(self, chunks: list[Counts], uniforms: Array) -> Array:
         """For each row, one of its two most probable labels, drawn by their odds."""
-        terms = self.log_terms()
         firsts, seconds, gaps = [], [], []
-        for chunk in chunks:
-            table, rows = scores(chunk, *terms), np.arange(chunk.shape[0])
+        for table in self._scores(chunks, np.float32):
+            rows = np.arange(len(table))
             firsts.append(table.argmax(axis=1))
             top = table[rows, firsts[-1]]
             table[rows, firsts[-1]] = -np.inf
@@ -66,10 +68,9 @@ class Mixture:
 
     def assign(self, chunks: list[Counts]) -> tuple[Array, Array, float]:
         """Each row's most probable label, its probability, and the pseudo log-likelihood of all rows."""
-        terms = self.log_terms()
         labels, probability, likelihood = [], [], 0.0
-        for chunk in chunks:
-            posterior, chunk_likelihood = _softmax(scores(chunk, *terms))
+        for table in self._scores(chunks, np.float64):
+            posterior, chunk_likelihood = _softmax(table)
             labels.append(posterior.argmax(axis=1))
             probability.append(posterior.max(axis=1))
             likelihood += chunk_likelihood
@@ -87,10 +88,9 @@ class Mixture:
 
     def em_step(self, chunks: list[Counts]) -> tuple[Mixture, float]:
         """The next estimates, and the pseudo log-likelihood of these ones."""
-        terms = self.log_terms()
         counts, sizes, likelihood = np.zeros_like(self.rates), np.zeros_like(self.shares), 0.0
-        for chunk in chunks:
-            posterior, chunk_likelihood = _softmax(scores(chunk, *terms))
+        for chunk, table in zip(chunks, self._scores(chunks, np.float64), strict=True):
+            posterior, chunk_likelihood = _softmax(table)
             counts += (chunk.T @ posterior).T
             sizes += posterior.sum(axis=0)
             likelihood += chunk_likelihood
@@ -107,13 +107,17 @@ class Mixture:
             previous = likelihood
         return mixture
 
-
-def scores(counts: Counts, slopes: Array, intercepts: Array) -> Array:
-    """The paper's s, (rows, K)."""
-    # Dense counts have few columns, and NumPy reduces across those much faster in column order.
-    result: Array = counts @ slopes.T if sparse.issparse(counts) else (slopes @ counts.T).T
-    result += intercepts
-    return result
+    def _scores(self, chunks: list[Counts], dtype: Any) -> Iterator[Array]:
+        """The paper's s, (rows, K), for each chunk. Sparse counts are scored in `dtype`."""
+        slopes, intercepts = self._log_terms
+        columns = np.ascontiguousarray(slopes.T, dtype)
+        for chunk in chunks:
+            # Dense counts have few columns, and NumPy reduces across those much faster in column order.
+            table = (
+                chunk.astype(dtype, copy=False) @ columns if sparse.issparse(chunk) else (slopes @ chunk.T).T
+            )
+            table += intercepts.astype(table.dtype)
+            yield table
 
 
 def _softmax(scores: Array) -> tuple[Array, float]:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import threading
-
 import numpy as np
+from scipy import sparse
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.counts import adjacency
 
+_CHUNK_CELLS = 1 << 19
+
 
 def pack(values: Array) -> Array:
     """The upper half of each float32 (bfloat16): half the traffic, and more precision than a start needs."""
-    halves: Array = np.ascontiguousarray(values, "<f4").view("<u2")[..., 1::2].copy()
+    halves: Array = (values.astype(np.float32, copy=False).view(np.uint32) >> 16).astype(np.uint16)
     return halves
 
 
@@ -22,22 +23,33 @@ def unpack(halves: Array) -> Array:
     return values
 
 
-class Product:
-    """The task A @ X, packed in both directions. With `labels`, only edges within a community count."""
+def product(packed: Array, unit: float, block: RowBlock) -> Array:
+    """The block's rows of A @ X, with weights in multiples of `unit`. X and the result are packed.
 
-    _unpacking = threading.Lock()
+    The cost is that of fetching X's rows from memory. A plain gather keeps many fetches under way at once,
+    which SciPy's product does not, so the rows are gathered first, a cache's worth at a time.
+    """
+    entries, step = len(block.indices), _CHUNK_CELLS // packed.shape[1]
+    weights = adjacency(block, len(packed), dtype=np.float32, unit=unit).data
+    places = np.arange(min(step, entries), dtype=np.int32)
+    sums = np.zeros((block.n_rows, packed.shape[1]), np.float32)
+    for start in range(0, entries, step):
+        stop = min(start + step, entries)
+        first, last = np.searchsorted(block.indptr, np.array([start + 1, stop], block.indptr.dtype))
+        bounds = (
+            np.clip(block.indptr[first - 1 : last + 1], start, stop) - start
+        )  # a hub spans several chunks
+        adder = sparse.csr_matrix(
+            (weights[start:stop], places[: stop - start], bounds), (last - first + 1, stop - start)
+        )
+        sums[first - 1 : last] += adder @ unpack(packed.take(block.indices[start:stop], axis=0))
+    return pack(sums)
 
-    def __init__(self, packed: Array, unit: float, labels: Array | None = None) -> None:
-        self._packed, self._unit, self._labels = packed, unit, labels
-        self._vectors: Array | None = None
 
-    def __call__(self, block: RowBlock) -> Array:
-        with self._unpacking:  # once for all the blocks that a process holds
-            if self._vectors is None:
-                self._vectors = unpack(self._packed)
-        rows = adjacency(block, len(self._vectors), dtype=np.float32, unit=self._unit)
-        if self._labels is not None:
-            rows.data *= self._labels.take(block.indices) == np.repeat(
-                self._labels[block.nodes], np.diff(block.indptr)
-            )
-        return pack(rows @ self._vectors)
+def inner_product(packed: Array, labels: Array, unit: float, block: RowBlock) -> Array:
+    """`product` for a single vector, over the edges that lie within a community."""
+    inside = labels.take(block.indices) == np.repeat(labels[block.nodes], np.diff(block.indptr))
+    values = unpack(packed.take(block.indices) * inside)
+    if block.weights is not None:
+        values *= block.weights / unit
+    return pack(np.add.reduceat(values, block.indptr[:-1]))

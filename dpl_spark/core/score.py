@@ -72,12 +72,16 @@ class Scorer:
 
     def _counts_length(self, block_counts: Array) -> float:
         k = len(block_counts)
-        inside, between = block_counts.diagonal() / 2, block_counts[np.triu_indices(k, 1)]
+        inside, between = block_counts.diagonal() / 2, block_counts[np.tri(k, k, -1, bool)]
         together = _log_ways(self.n_edges, k + len(between))
         # Telling the two kinds of cell apart is shorter where few edges cross, which finds small communities.
         apart = np.log1p(self.n_edges) + _log_ways(inside.sum(), k) + _log_ways(between.sum(), len(between))
         # Once the counts are told, the graph is likelier than under Poisson means that merely equal them.
-        told = _stirling_gap(inside) + _stirling_gap(between) - _stirling_gap(np.array([self.n_edges]))
+        told = (
+            _stirling_gap(inside)
+            + _stirling_gap(between[between > 0])
+            - _stirling_gap(np.array([self.n_edges]))
+        )
         return float(min(together, apart) - told)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-_EMBEDDING_CELLS = 1 << 27
+_EMBEDDING_CELLS = 1 << 28
 _FEWEST_COLUMNS = 3
 _COLLAPSED_ENTRIES = 1 << 20
 _COLLAPSED_ENTRIES_PER_NODE = 2

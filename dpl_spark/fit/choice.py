@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dpl_spark.core.measures import modularity
-from dpl_spark.fit.descent import best_k_below, descend
+from dpl_spark.fit.descent import descend, merge_down
 from dpl_spark.fit.passes import pool_counts
 from dpl_spark.fit.search import Labeling, Search
 from dpl_spark.fit.split import split_at_random
@@ -18,23 +18,23 @@ def choose_k(search: Search, labeling: Labeling) -> Labeling:
     """Score the candidates that the search did not reach: the whole range, or for "auto" up to twice K."""
     top = min(search.k_max, 2 * labeling.k + 2) if search.options.k_is_auto else search.k_max
     if top not in search.k_scores:
-        finer = split_at_random(search, labeling, top)
-        if best_k_below(search, finer) != labeling.k:
-            labeling = max(labeling, descend(search, finer), key=lambda each: each.score)
-    if search.k_min == 1 < labeling.k and _only_degrees(search, labeling):
+        _, goal = merge_down(search, split_at_random(search, labeling, top))
+        if goal and goal.k != labeling.k and goal.score > labeling.score:
+            labeling = descend(search, goal)
+    if search.k_min == 1 < labeling.k and (gain := _gain_from_degrees(search, labeling)) >= labeling.score:
+        search.discount_scores(gain)
         return search.one_community()
     return labeling
 
 
-def _only_degrees(search: Search, labeling: Labeling) -> bool:
-    """Whether the labels say no more than the degrees do.
+def _gain_from_degrees(search: Search, labeling: Labeling) -> float:
+    """What classes of degree gain over one community, where the labels might be no more than those.
 
     Two hubs share one edge at most, where the degree-corrected model expects many. Setting hubs apart
     mends that misfit, and raises the score of a graph that has no communities.
     """
     if search.options.model != "dcsbm" or modularity(labeling.block_counts) > _LITTLE_MODULARITY:
-        return False
+        return 0.0
     steps = (_DEGREE_CLASSES_PER_DOUBLING * np.log2(search.graph.degree)).astype(np.int64)
     classes = (np.cumsum(np.bincount(steps) > 0) - 1)[steps]
-    block_counts, sizes = pool_counts(search.engine, classes, int(classes.max()) + 1)
-    return search.scorer.likelihood_gain(block_counts, sizes) >= labeling.score
+    return search.scorer.likelihood_gain(*pool_counts(search.engine, classes, int(classes.max()) + 1))

@@ -57,7 +57,7 @@ def _gather(
     groups, unit = np.arange(n, dtype=np.int32), resolution / strength.sum()
     for number in range(_MOVE_ROUNDS):
         pull = (unit * np.append(np.bincount(groups, strength, n), 1)).astype(np.float32)
-        earlier, groups = groups, move(groups, pull, search.random.randint(1 << 62, dtype=np.int64))
+        earlier, groups = groups, move(groups, pull, search.new_key())
         if number > 3 and np.count_nonzero(groups != earlier) < _FEW_MOVES * n:
             break
     numbers: Array = np.cumsum(np.bincount(groups) > 0, dtype=np.int32) - 1
@@ -84,7 +84,7 @@ def _collapse(search: Search, groups: Array, n_groups: int) -> Any:
     """The weights between groups: exact within the budget, and an unbiased sample beyond it."""
     graph = search.graph
     entries = budget.collapsed_entries(graph.n_nodes)
-    key = search.random.randint(1 << 62, dtype=np.int64)
+    key = search.new_key()
     task = partial(_links_between, narrow(groups, n_groups), n_groups, entries // graph.n_blocks + 1, key)
     parts = search.engine.run("collapse", task, 16 * entries / graph.n_nodes)
     rows, columns, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))

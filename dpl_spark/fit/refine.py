@@ -56,7 +56,7 @@ def shake(search: Search, start: Labeling, drawn_rounds: int, plain_rounds: int)
         return start
     labels, block_counts, sizes = start.labels, start.block_counts, start.sizes
     for _ in range(drawn_rounds):
-        key = search.random.randint(1 << 62, dtype=np.int64)
+        key = search.new_key()
         block_counts, sizes, drawn = _exchange(search, labels, smoothed(search, block_counts, sizes), key)
         labels = keep_communities(labels, drawn, search.k_min)
     return max(start, refine(search, search.counted(labels), plain_rounds), key=lambda each: each.score)

@@ -11,7 +11,7 @@ from dpl_spark.fit.split import split
 
 _MAX_TRIES = 6
 # Gains as shares of the score.
-_WORTH_ANOTHER_TRY = 0.01
+_WORTH_ANOTHER_TRY = 0.02
 _WORTH_SEEKING_MORE_COMMUNITIES = 0.001
 _WORTH_RELABELLING = 0.03
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -34,8 +35,8 @@ def papers_rounds(search: Search, start: Labeling) -> Settled:
     while True:
         new, probability = _round(search, current, _EM_STEPS_TO_CONVERGE, history, refill=False)
         likelihoods = [each.pseudo_log_likelihood for each in history[-2:]]
-        steady = len(history) > 1 and np.isclose(*likelihoods, rtol=_SETTLED_LIKELIHOOD, atol=0)
-        reason = _stop_reason(search, earlier, new, history, settled=bool(steady))
+        steady = len(history) > 1 and math.isclose(*likelihoods, rel_tol=_SETTLED_LIKELIHOOD)
+        reason = _stop_reason(search, earlier, new, history, "settled" if steady else None)
         if reason:
             return Settled(new, probability, history, reason)
         earlier, current = current, new
@@ -55,7 +56,8 @@ def guarded_rounds(search: Search, start: Labeling) -> Settled:
             em_steps = 0
             history.pop()
             continue
-        reason = _stop_reason(search, earlier, new, history, stalled=new.score <= current.score + drift / 10)
+        stalled = new.score <= current.score + drift / 10
+        reason = _stop_reason(search, earlier, new, history, "no gain" if stalled else None)
         if reason:
             return Settled(new, probability, history, reason)
         earlier, current = current, new
@@ -66,18 +68,17 @@ def _stop_reason(
     earlier: Labeling,
     new: Labeling,
     history: list[Round],
-    settled: bool = False,
-    stalled: bool = False,
+    levelled_off: str | None,
 ) -> str | None:
     few = FEW_MOVES * len(new.labels)
-    if settled or history[-1].moved <= few:
+    if history[-1].moved <= few:
         return "settled"
     if len(history) > 1 and np.count_nonzero(new.labels != earlier.labels) <= min(
         few, history[-1].moved / 10
     ):
         return "two-state flip"
-    if stalled:
-        return "no gain"
+    if levelled_off:
+        return levelled_off
     return "max rounds" if len(history) >= search.options.max_rounds else None
 
 

@@ -81,6 +81,14 @@ class Search:
         self.scorer = replace(self.scorer, even_shares=True)
         self._best_scores[:] = -np.inf
 
+    def new_key(self) -> int:
+        """For `node_uniforms`, by which blocks draw random numbers."""
+        return int(self.random.randint(1 << 62, dtype=np.int64))
+
+    def discount_scores(self, gain: float) -> None:
+        """Take from the recorded scores a gain that is not the communities' doing."""
+        self._best_scores[2:] -= gain
+
     def score(self, block_counts: Array, sizes: Array) -> float:
         score, k = self.scorer(block_counts, sizes), np.count_nonzero(sizes)
         if self.k_min <= k <= self.k_max:

@@ -6,16 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.core.kmeans import kmeans, unit_rows
+from dpl_spark.core.kmeans import kmeans
 from dpl_spark.fit import budget
 from dpl_spark.fit.descent import descend
 from dpl_spark.fit.search import Labeling, Search
 from dpl_spark.fit.spectrum import Spectrum, leading_spectrum
 from dpl_spark.fit.split import at_least
 
-_COLUMNS_TO_FIND_K = 16
+_K_TO_LOOK_FOR = 14
 _SPARE_COLUMNS = 2
-_MOST_COLUMNS = 48
+_WIDTHS = (4, 8, 16, 32, 48)  # rows that fill whole cache lines, or an even share of one, are fetched fastest
 _EXPLAINED = 0.6
 _SAMPLE = 1 << 16
 
@@ -27,15 +27,14 @@ def spectral_start(search: Search) -> dict[str, Array]:
     "explained": each one that does is accounted for by a community of the labeling.
     """
     given = search.k_min if search.k_is_given else None
-    wanted = min(search.k_max, max(search.k_min, _COLUMNS_TO_FIND_K - _SPARE_COLUMNS)) + _SPARE_COLUMNS
-    columns = budget.embedding_columns(search.graph.n_nodes, min(wanted, _MOST_COLUMNS))
+    wanted = min(search.k_max, max(search.k_min, _K_TO_LOOK_FOR)) + _SPARE_COLUMNS
+    width = next((width for width in _WIDTHS if width >= wanted), _WIDTHS[-1])
+    columns = budget.embedding_columns(search.graph.n_nodes, width)
     spectrum = leading_spectrum(search, columns, given)
 
     outliers = spectrum.n_outliers
     k = given or max(search.k_min, 2, outliers if outliers < columns else 2 * columns)
-    points = unit_rows(spectrum.vectors[:, : min(k, max(outliers, 2))].copy())
-    labels = kmeans(points, min(k, search.graph.n_nodes), search.random)
-    del points
+    labels = kmeans(spectrum.points(min(k, max(outliers, 2))), min(k, search.graph.n_nodes), search.random)
     labeling = descend(search, at_least(search, search.counted(labels), search.k_min))
     explained = outliers == labeling.k < columns and _explains(labeling, spectrum)
     return {**labeling.arrays(), "crowded": np.array(outliers == columns), "explained": np.array(explained)}
@@ -46,9 +45,7 @@ def _explains(labeling: Labeling, spectrum: Spectrum) -> bool:
 
     Two communities under one label would leave a direction that the labels do not follow.
     """
-    points = unit_rows(
-        spectrum.vectors[:_SAMPLE, : labeling.k].astype(np.float64)
-    )  # nodes are in random order
+    points = spectrum.points(labeling.k, slice(_SAMPLE)).astype(np.float64)  # nodes are in random order
     n = len(points)
     members = sparse.csc_matrix((np.ones(n), labeling.labels[:n], np.arange(n + 1)), shape=(labeling.k, n))
     sums = members @ points

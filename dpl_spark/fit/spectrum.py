@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.core.products import Product, pack, unpack
+from dpl_spark.core.kmeans import unit_rows
+from dpl_spark.core.products import pack, product, unpack
 from dpl_spark.fit.search import Search
 
 _MAX_STEPS = 30
 _SETTLED = 0.05  # the relative change of an eigenvalue in one step
-_CHUNK_ROWS = 2048  # the driver's arithmetic stays in the processor's cache, and on one thread
+_EMERGING = 0.3  # noise alone gives estimates near 0
+_CHUNK_ROWS = 1024  # the driver's arithmetic stays in the processor's cache, and on one thread
 
 
 @dataclass(frozen=True)
@@ -20,12 +23,21 @@ class Spectrum:
     """Of A scaled on both sides by (degree + mean degree)^-1/2 (Qin and Rohe 2013)."""
 
     values: Array  # (columns,) largest in size first, as multiples of the largest that noise would give
-    vectors: Array  # (nodes, columns) float32
+    packed: Array  # (nodes, columns) a basis of their vectors, each row up to a positive factor
+    rotation: Array  # (columns, columns) from that basis to the vectors
 
     @property
     def n_outliers(self) -> int:
         """How many eigenvalues stand clear of the noise: about one for each community."""
-        return _count_outliers(self.values, len(self.vectors))
+        return _count_outliers(self.values, len(self.packed))
+
+    def points(self, dimensions: int, nodes: slice = slice(None)) -> Array:
+        """The nodes' places on the unit sphere, by the leading eigenvectors."""
+        packed, rotation = self.packed[nodes], self.rotation[:, :dimensions].astype(np.float32)
+        points = np.empty((len(packed), rotation.shape[1]), np.float32)
+        for rows in _chunks(len(packed)):
+            points[rows] = unit_rows(unpack(packed[rows]) @ rotation)
+        return points
 
 
 def leading_spectrum(search: Search, columns: int, wanted: int | None) -> Spectrum:
@@ -38,37 +50,48 @@ def leading_spectrum(search: Search, columns: int, wanted: int | None) -> Spectr
     scale = ((strength + strength.mean()) ** -0.5).astype(np.float32)[:, None]
     edge = _noise_edge(strength)
     cutoff = edge * max(0.5, 1 - 3 / np.sqrt(n))  # the edge is blurred in a small graph
-    chunks = [slice(start, start + _CHUNK_ROWS) for start in range(0, n, _CHUNK_ROWS)]
 
-    current = search.random.randint(-127, 128, (n, columns), np.int8).astype(np.float32)
-    current[:, 0] = 128 * strength * scale[:, 0] / np.sqrt(strength.mean())  # near the leading eigenvector
-    previous, packed = np.zeros_like(current), pack(current * scale)
-    values = np.zeros(columns)
+    # Both terms of the recurrence are kept as they travel: packed, and with the scale applied once.
+    current = _first_vectors(search, strength, scale, columns)
+    previous, basis, values = np.zeros_like(current), np.eye(columns, dtype=np.float32), np.zeros(columns)
     for step in range(1, _MAX_STEPS + 1):
-        parts = search.engine.run("multiply", Product(packed, search.mean_weight), 2 * columns)
-        np.concatenate(parts, out=packed)
+        parts = search.engine.run("multiply", partial(product, current, search.mean_weight), 2 * columns)
+        following = np.concatenate(parts)
         del parts
         gram, rayleigh, next_gram = np.zeros((3, columns, columns))
-        for rows in chunks:
-            product = unpack(packed[rows]) * scale[rows]
-            gram += current[rows].T @ current[rows]
-            rayleigh += current[rows].T @ product
-            product *= np.float32(min(step, 2) / cutoff)
-            np.subtract(product, previous[rows], out=previous[rows])
-            next_gram += previous[rows].T @ previous[rows]
+        for rows in _chunks(n):
+            vectors = unpack(current[rows]) @ basis
+            products = unpack(following[rows]) @ basis
+            unscaled = vectors / scale[rows]
+            gram += unscaled.T @ unscaled
+            rayleigh += vectors.T @ products
+            products *= scale[rows] ** 2 * np.float32(min(step, 2) / cutoff)
+            products -= unpack(previous[rows]) @ basis
+            previous[rows], following[rows] = pack(vectors), pack(products)
+            next_gram += products.T @ products
+        current = following
         earlier, (values, rotation) = values, _ritz(gram, rayleigh / edge)
-        if step == _MAX_STEPS or _settled(earlier, values, step, n, wanted):
+        if _settled(earlier, values, step, n, wanted):
             break
         # The recurrence acts on rows, so it survives one change of basis applied to both of its terms.
         basis = _whitening(next_gram).astype(np.float32)
-        current, previous = previous, current
-        for rows in chunks:
-            current[rows], previous[rows] = current[rows] @ basis, previous[rows] @ basis
-            packed[rows] = pack(current[rows] * scale[rows])
-    rotation = rotation.astype(np.float32)
-    for rows in chunks:  # the last product is one more step, already paid for
-        current[rows] = (unpack(packed[rows]) * scale[rows]) @ rotation
-    return Spectrum(values, current)
+    # The last product is one more step, already paid for. Its vectors are brought back to equal lengths.
+    lengths = np.sqrt(np.diag(rotation.T @ next_gram @ rotation))
+    return Spectrum(values, current, rotation / np.maximum(lengths, 1e-30))
+
+
+def _first_vectors(search: Search, strength: Array, scale: Array, columns: int) -> Array:
+    """Random vectors, but for one that is near the leading one."""
+    packed = np.empty((len(strength), columns), np.uint16)
+    for rows in _chunks(len(strength)):
+        vectors = search.random.randint(-127, 128, packed[rows].shape, np.int8) * (scale[rows] / 128)
+        vectors[:, 0] = strength[rows] * scale[rows, 0] ** 2
+        packed[rows] = pack(vectors)
+    return packed
+
+
+def _chunks(n: int) -> list[slice]:
+    return [slice(start, start + _CHUNK_ROWS) for start in range(0, n, _CHUNK_ROWS)]
 
 
 def _noise_edge(strength: Array) -> float:
@@ -89,8 +112,10 @@ def _settled(earlier: Array, values: Array, step: int, n_nodes: int, wanted: int
     enough = outliers >= min(wanted or columns, columns)
     if not enough and step < np.log(n_nodes) * (1 if wanted is None else 2):
         return False
+    if enough and outliers < columns and abs(values[outliers]) < _EMERGING:
+        return True  # behind a clear gap, rounds finish the work for less than products would
     growth = np.abs(values) - np.abs(earlier)
-    emerging = not enough and bool(np.any((np.abs(values) > 0.3) & (growth > 0.1)))
+    emerging = not enough and bool(np.any((np.abs(values) > _EMERGING) & (growth > 0.1)))
     leading = slice(min(outliers, wanted or outliers))
     return not emerging and bool(np.all(growth[leading] <= _SETTLED * np.abs(values[leading])))
 

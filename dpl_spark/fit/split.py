@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.core.products import Product, pack, unpack
+from dpl_spark.core.products import inner_product, pack, unpack
 from dpl_spark.fit.search import Labeling, Search
 
 _STEPS = 12
@@ -52,8 +54,8 @@ def _leading_vectors(search: Search, labeling: Labeling) -> Array:
     """Lanczos iteration in all communities together: they share no inner edge, so one product serves all."""
     labels, k, n = labeling.labels.astype(np.intp), labeling.k, search.graph.n_nodes
 
-    def inner_product(vector: Array) -> Array:
-        task = Product(pack(vector), search.mean_weight, labeling.labels)
+    def multiply(vector: Array) -> Array:
+        task = partial(inner_product, pack(vector), labeling.labels, search.mean_weight)
         return unpack(np.concatenate(search.engine.run("split", task, 2))).astype(np.float64)
 
     def sums(values: Array) -> Array:
@@ -63,7 +65,7 @@ def _leading_vectors(search: Search, labeling: Labeling) -> Array:
         lengths = np.sqrt(sums(vector * vector))
         return vector * np.where(lengths > 1e-6, 1 / np.maximum(lengths, 1e-6), 0)[labels], lengths
 
-    degree = inner_product(np.ones(n))
+    degree = multiply(np.ones(n))
     volumes = np.maximum(sums(degree), 1e-9)
     scale = (degree + (volumes / labeling.sizes)[labels]) ** -0.5
     tridiagonal = np.zeros((k, _STEPS + 1, _STEPS + 1))
@@ -72,7 +74,7 @@ def _leading_vectors(search: Search, labeling: Labeling) -> Array:
     for step in range(_STEPS):
         basis.append(pack(current))
         scaled = current * scale
-        product = scale * (inner_product(scaled) - degree * (sums(degree * scaled) / volumes)[labels])
+        product = scale * (multiply(scaled) - degree * (sums(degree * scaled) / volumes)[labels])
         tridiagonal[:, step, step] = diagonal = sums(product * current)
         product -= diagonal[labels] * current + lengths[labels] * previous
         previous, (current, lengths) = current, normalised(product)

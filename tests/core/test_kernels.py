@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from dpl_spark.core import products
+from dpl_spark.core.block import RowBlock, block_bounds, deal
+from dpl_spark.core.mixture import Mixture
+from dpl_spark.core.moves import best_moves, node_uniforms
+
+
+def random_block(seed, n=50):
+    random = np.random.RandomState(seed)
+    dense = np.triu(random.randint(1, 9, (n, n)) * (random.rand(n, n) < 0.1), 1).astype(float)
+    dense[0, 1:] = 1  # a hub
+    dense += dense.T
+    rows = sparse.csr_matrix(dense)
+    return dense, RowBlock(0, 0, rows.indptr, rows.indices, rows.data)
+
+
+@pytest.mark.parametrize("chunk_cells", [4, 28, 1 << 19])
+def test_a_product_is_the_same_however_rows_are_cut(chunk_cells, monkeypatch):
+    monkeypatch.setattr(products, "_CHUNK_CELLS", chunk_cells)
+    dense, block = random_block(0)
+    packed = products.pack(np.random.RandomState(1).rand(50, 4))
+    found = products.unpack(products.product(packed, 2.0, block))
+    assert found == pytest.approx(dense / 2 @ products.unpack(packed), rel=0.01)
+
+
+def test_an_inner_product_leaves_out_edges_between_communities():
+    dense, block = random_block(0)
+    labels, packed = np.arange(50) % 3, products.pack(np.random.RandomState(1).rand(50))
+    found = products.unpack(products.inner_product(packed, labels, 1.0, block))
+    assert found == pytest.approx((dense * (labels[:, None] == labels)) @ products.unpack(packed), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_node_that_moves_takes_its_best_modularity_move(seed):
+    dense, block = random_block(seed)
+    strength, groups = dense.sum(axis=1), np.random.RandomState(seed).randint(6, size=50).astype(np.int32)
+    pull = np.append(np.bincount(groups, strength, 50), 1) / strength.sum()
+    surplus = dense - np.outer(strength, strength) / strength.sum()
+    np.fill_diagonal(surplus, 0)
+    moved = best_moves(block, groups, pull, key=seed)
+    assert np.count_nonzero(moved != groups) > 10
+    for node in np.flatnonzero(moved != groups):
+        gains = {
+            group: surplus[node, groups == group].sum() for group in {*groups[dense[node] > 0], groups[node]}
+        }
+        assert gains[moved[node]] == pytest.approx(max(gains.values()))
+
+
+def test_a_nodes_random_number_does_not_depend_on_its_company():
+    uniforms = node_uniforms(np.arange(10_000), key=5)
+    assert np.array_equal(node_uniforms(np.arange(700, 800), key=5), uniforms[700:800])
+    assert np.histogram(uniforms, 4, (0, 1))[0] == pytest.approx([2500] * 4, rel=0.06)
+
+
+def test_blocks_are_even_and_cover_every_node():
+    assert block_bounds(10, 3).tolist() == [0, 3, 6, 10]
+    assert block_bounds(10, 99).tolist() == [0, 10]
+    assert deal(8, seed=0).tolist() == [6, 2, 1, 7, 3, 0, 5, 4]
+
+
+def test_a_row_without_counts_gets_the_largest_share():
+    mixture = Mixture.from_counts("sbm", np.array([[8.0, 1], [1, 90]]), np.array([4, 6]))
+    labels, probability = mixture.classify(sparse.csr_matrix([[0, 0], [3, 0]]))
+    assert labels.tolist() == [1, 0]
+    assert probability == pytest.approx([0.6, 1], abs=1e-3)

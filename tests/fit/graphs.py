@@ -1,0 +1,76 @@
+"""Graphs for the tests of the mathematics, and a short way to fit them in-process."""
+
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from dpl_spark.core.measures import agreement
+from dpl_spark.core.planted import sample_graph
+from dpl_spark.engines.base import EngineSettings
+from dpl_spark.engines.open import open_engine
+from dpl_spark.fit.driver import fit
+from dpl_spark.fit.options import FitOptions
+from dpl_spark.fit.outcome import Fit
+from dpl_spark.progress import Progress
+
+
+@dataclass
+class Fitted:
+    fit: Fit
+    ids: np.ndarray
+    warnings: list
+    passes: list
+
+    def nmi(self, truth):
+        return agreement(self.fit.labels, truth[self.ids])["nmi"]
+
+    def by_id(self, values):
+        return values[np.argsort(self.ids)]
+
+
+def engine_for(src, dst, weight=None, **settings):
+    columns = {"src": np.asarray(src, np.int64), "dst": np.asarray(dst, np.int64)}
+    if weight is not None:
+        columns["weight"] = np.asarray(weight, np.float64)
+    return closing(open_engine("local", pa.table(columns), EngineSettings(**settings), Progress(quiet=True)))
+
+
+def fitted(src, dst, k=None, *, weight=None, block_size=None, initial=None, checkpoint=None, **options):
+    """`k` is a number, a range or None; `initial` is indexed by id."""
+    k_range = () if k is None else k if isinstance(k, tuple) else (k, k)
+    progress = Progress(quiet=True)
+    with engine_for(src, dst, weight, block_size=block_size, seed=options.get("seed", 0)) as engine:
+        ids = engine.graph.ids.to_numpy()
+        initial = None if initial is None else initial[ids].astype(np.int32)
+        result = fit(engine, FitOptions(*k_range, **options), progress, initial, checkpoint)
+        return Fitted(result, ids, progress.warnings, [each[0] for each in engine.traffic])
+
+
+def ends(graph):
+    return np.array(graph.edges).T
+
+
+def clear_graph(n=600, k=4, seed=0, inside=20, between=3):
+    theta = np.full((k, k), between / (n - n / k)) + np.eye(k) * inside / (n / k)
+    return sample_graph(n, theta, np.full(k, 1 / k), seed)
+
+
+def papers_example(n, rho, beta, seed):
+    return sample_graph(n, rho * (1 - beta + beta * np.eye(3)), [0.2, 0.3, 0.5], seed)
+
+
+def papers_corrected_example(ratio, shares, seed):
+    alpha = np.where(np.random.RandomState(seed).rand(10_000) < 0.5, 1, ratio) * 2 / (ratio + 1)
+    return sample_graph(10_000, 0.003 * (1 + np.diag([2.0, 3.0, 4.0])), shares, seed, alpha)
+
+
+def dense_adjacency(engine):
+    def rows(block):
+        dense = np.zeros((block.n_rows, engine.graph.n_nodes))
+        places = np.repeat(np.arange(block.n_rows), np.diff(block.indptr)), block.indices
+        dense[places] = 1 if block.weights is None else block.weights
+        return dense
+
+    return np.vstack(engine.run("dense", rows))
