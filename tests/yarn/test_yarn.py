@@ -108,6 +108,7 @@ print("labels:", [row.community for row in labels.orderBy("id").collect()])
         stdin=typed,
         PYSPARK_DRIVER_PYTHON="dist/environment/bin/python",
         PYSPARK_PYTHON="./environment/bin/python",
+        PYSPARK_DRIVER_PYTHON_OPTS="-i",  # piped input would skip the start-up that makes `spark`
         PYTHONPATH=str(cluster.spark_home / "python/lib/pyspark.zip"),  # a Spark distribution sets its own
     )
     assert f"labels: {expected.labels['community'].to_pylist()}" in done.stdout, cluster.explain(done)
