@@ -10,6 +10,8 @@ BIN := $(CURDIR)/$(VENV)/bin
 PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
 JAVA := $(if $(JAVA_HOME),$(JAVA_HOME)/bin/java,java)
 HAS_JAVA := $(shell "$(JAVA)" -version 2>&1 | grep -E 'version "(1[7-9]|[2-9][0-9])')
+# Every Spark that these targets start is local, and need not listen on the network.
+export SPARK_LOCAL_IP ?= 127.0.0.1
 
 .PHONY: help install install-floor demo test test-floor test-yarn lint format zip environment wheel clean
 .DELETE_ON_ERROR:
@@ -57,7 +59,7 @@ wheel: $(VENV)/bin/python ## Build a wheel in dist/, for Databricks
 
 install: $(VENV)/.with-dev ## Set up .venv for development
 
-install-floor: $(FLOOR)/.with-pins
+install-floor: $(FLOOR)/.with-pins ## Fetch the old versions for test-floor into .venv-floor
 
 clean: ## Remove what was built, but for the virtual environments
 	rm -rf build dist .mypy_cache .pytest_cache .ruff_cache

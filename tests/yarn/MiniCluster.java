@@ -57,6 +57,7 @@ public class MiniCluster {
     settings.setInt("yarn.minicluster.yarn.nodemanager.resource.memory-mb", 32 * 1024);
     settings.setInt("yarn.scheduler.maximum-allocation-mb", 32 * 1024);
     settings.setInt("yarn.resourcemanager.nodemanagers.heartbeat-interval-ms", 200);
+    settings.setInt("yarn.nodemanager.process-kill-wait.ms", 1000);
     settings.set("yarn.scheduler.capacity.root.queues", "default");
     settings.setInt("yarn.scheduler.capacity.root.default.capacity", 100);
     settings.setFloat("yarn.scheduler.capacity.maximum-am-resource-percent", 1);
