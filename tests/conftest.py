@@ -6,7 +6,9 @@ import shutil
 import socket
 import subprocess
 import sys
+import sysconfig
 import time
+import venv
 from pathlib import Path
 
 import pytest
@@ -82,6 +84,7 @@ def spark_settings(folder):
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.driver.memory": "2g",
+        "spark.local.dir": str(folder / "local"),
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.shuffle.partitions": "2",
@@ -108,24 +111,31 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def connect_server_settings():
-    """Spark 4 has the server built in. Spark 3.5 needs the spark-connect jar."""
+def require_connect_server():
     import pyspark
 
-    if any((Path(pyspark.__file__).parent / "jars").glob("spark-connect_*.jar")):
-        return {}
-    jar = os.environ.get("SPARK_CONNECT_JAR")
-    if not jar:
-        pytest.skip(f"PySpark {pyspark.__version__} has no Connect server; set SPARK_CONNECT_JAR to its jar")
-    return {"spark.driver.extraClassPath": jar}
+    if not any((Path(pyspark.__file__).parent / "jars").glob("spark-connect_*.jar")):
+        pytest.skip(f"PySpark {pyspark.__version__} comes without a Connect server")
 
 
 @pytest.fixture(scope="session")
-def connect_server(tmp_path_factory):
+def bare_python(tmp_path_factory):
+    """A Python with all of this one's libraries but dpl_spark, as on a cluster's executors."""
+    folder = tmp_path_factory.mktemp("bare")
+    venv.create(folder, symlinks=True)
+    [libraries] = folder.glob("lib/python*/site-packages")
+    for entry in Path(sysconfig.get_path("purelib")).iterdir():
+        if "dpl_spark" not in entry.name:
+            (libraries / entry.name).symlink_to(entry)
+    return str(folder / "bin" / "python")
+
+
+@pytest.fixture(scope="session")
+def connect_server(tmp_path_factory, bare_python):
     """The `sc://` address of a local Spark Connect server, and the address of its Spark UI."""
+    require_connect_server()
     folder, port = tmp_path_factory.mktemp("connect"), free_port()
-    settings = spark_settings(folder) | connect_server_settings()
-    settings |= {
+    settings = spark_settings(folder) | {
         "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
         "spark.connect.grpc.binding.address": "127.0.0.1",
         "spark.connect.grpc.binding.port": port,
@@ -135,6 +145,7 @@ def connect_server(tmp_path_factory):
     ready, log = folder / "ready", folder / "log"
     command = [sys.executable, "-c", CONNECT_SERVER, str(ready), *(f"{k}={v}" for k, v in settings.items())]
     env = {k: v for k, v in os.environ.items() if k not in ("SPARK_CONNECT_MODE_ENABLED", "SPARK_REMOTE")}
+    env["PYSPARK_PYTHON"] = bare_python
     with log.open("w") as out:
         server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=out, stderr=out, cwd=folder, env=env)
     try:

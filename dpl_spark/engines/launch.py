@@ -67,6 +67,8 @@ def start_classic(master: str | None) -> SparkSession:
     master = (given | settings)["spark.master"]
     if master.startswith("local") and "spark.pyspark.python" not in given:
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    if master.startswith("local") and not under_spark_submit():
+        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")  # no other machine needs to reach it
     for switch in ("SPARK_REMOTE", "SPARK_CONNECT_MODE_ENABLED"):
         os.environ.pop(switch, None)
 
@@ -96,8 +98,6 @@ def _local_settings() -> dict[str, str]:
         settings["spark.log.level"] = "WARN" if under_spark_submit() else "ERROR"
     if under_spark_submit():  # whose JVM is running already
         return settings
-    if "SPARK_LOCAL_IP" not in os.environ:
-        settings |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
     memory = usable_memory()
     if memory and "SPARK_DRIVER_MEMORY" not in os.environ:
         settings["spark.driver.memory"] = f"{max(512, int(memory * _HEAP_SHARE) >> 20)}m"

@@ -52,7 +52,9 @@ def spark_session(master: str | None = None, remote: str | None = None) -> Itera
         yield SparkSession.builder.getOrCreate()
         return
     remote = remote or (None if master else os.environ.get("SPARK_REMOTE"))
-    with _restoring_environment("PYSPARK_PYTHON", "SPARK_CONNECT_MODE_ENABLED", "SPARK_REMOTE"):
+    with _restoring_environment(
+        "PYSPARK_PYTHON", "SPARK_LOCAL_IP", "SPARK_CONNECT_MODE_ENABLED", "SPARK_REMOTE"
+    ):
         session = launch.connect_to(remote) if remote else launch.start_classic(master)
         try:
             yield session

@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+import sys
 import urllib.request
 import uuid
 from contextlib import contextmanager
@@ -12,10 +13,14 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from dpl_spark.core.planted import standard_graph
 from dpl_spark.engines import distributed
 from dpl_spark.engines.frames import to_dataframe, to_table
 from dpl_spark.engines.session import active_session, is_connect, spark_session
 from dpl_spark.errors import DplSparkError
+from dpl_spark.fit.driver import fit
+from dpl_spark.fit.options import FitOptions
+from dpl_spark.progress import Progress
 from tests.engines.graphs import assert_identical, opened, random_edges, reordered, split
 
 
@@ -44,8 +49,7 @@ def traces(spark):
 
 
 def shuffle_files(spark):
-    folders = spark._jsc.sc().env().blockManager().diskBlockManager().localDirsString()
-    return {path for folder in folders for path in Path(folder).glob("*/shuffle_*")}
+    return set(Path(spark.conf.get("spark.local.dir")).glob("blockmgr-*/*/shuffle_*"))
 
 
 def cached_on_server(connect_server):
@@ -101,10 +105,27 @@ def test_connect_gives_the_local_blocks_and_leaves_nothing(
         assert np.array_equal(echoes.pop(3), shared)
         assert echoes == [index for index in range(engine.graph.n_blocks) if index != 3]
         assert len(cached_on_server(connect_server) - cached) == (0 if staged else 1)
+        assert engine.run("where", lambda _: sys.modules["dpl_spark"].__file__)[0].count("shipped.zip")
         assert any(tmp_path.rglob("*.parquet")) == staged
     assert cached_on_server(connect_server) <= cached
     assert not list(tmp_path.iterdir())
     assert not [view for view in connect_spark.sql("show views").collect() if "dpl_spark" in view.viewName]
+
+
+def test_all_engines_give_the_same_labels(spark, connect_spark, monkeypatch):
+    def fitted(edges, engine, **settings):
+        options = FitOptions(k_min=3, k_max=3, init="first-block", repair=False, max_rounds=3)
+        with opened(edges, engine, block_size=100, **settings) as running:
+            found = fit(running, options, Progress(quiet=True))
+        return found.labels.tolist(), found.probability.tolist()
+
+    src, dst, _ = standard_graph(300, k=3)
+    edges = pa.table({"src": src, "dst": dst})
+    expected = fitted(edges, "local")
+    assert len(set(expected[0])) == 3
+    assert fitted(to_dataframe(connect_spark, reordered(edges, 1)), "dataframe") == expected
+    monkeypatch.delenv("SPARK_CONNECT_MODE_ENABLED")
+    assert fitted(to_dataframe(spark, reordered(edges, 2)), "rdd", partitions=3) == expected
 
 
 def test_a_refused_cache_names_the_scratch_option(connect_spark, monkeypatch):
@@ -151,6 +172,7 @@ def test_a_session_is_left_as_it_was_even_after_an_error(spark, engine):
         name, sent, collected, _ = running.traffic[-1]
         assert (name, sent // 10_000, collected // 1000) == ("look up", shared.nbytes // 10_000, 0)
         assert len(traces(spark)["cached"] - before["cached"]) == 1  # the blocks, and no longer the input
+        assert shuffle_files(spark) - files
         with pytest.raises(DplSparkError, match=r"^no good after 199999$"):
             running.run("fail", fail)
     running.close()
@@ -203,7 +225,8 @@ def test_the_input_is_read_once(request, tmp_path, session, engine):
     assert set(zip(rows, columns, strict=True)) == set(zip(columns, rows, strict=True))
 
 
-def test_input_that_is_lost_and_comes_back_different_is_refused(spark):
+@pytest.mark.parametrize("engine", ["rdd", "dataframe"])
+def test_input_that_is_lost_and_comes_back_different_is_refused(spark, engine):
     before = traces(spark)
 
     def lose_the_input(*_):
@@ -212,7 +235,7 @@ def test_input_that_is_lost_and_comes_back_different_is_refused(spark):
                 rdd.unpersist(True)
 
     with pytest.raises(DplSparkError, match=r"input changed.*write the edges"):
-        split(changing_edges(spark), "rdd", preflight=lose_the_input)
+        split(changing_edges(spark), engine, preflight=lose_the_input)
     assert traces(spark) == before
 
 

@@ -1,0 +1,66 @@
+"""A driver for `test_cluster.py`: prints as JSON what it saw on two real executor processes."""
+
+import copy
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pyarrow as pa
+
+
+def main():
+    sys.path.insert(0, sys.argv[1])  # the package in a zip
+    from graphs import assert_identical, opened, split
+
+    from dpl_spark.core.planted import standard_graph
+    from dpl_spark.engines.frames import to_dataframe
+    from dpl_spark.engines.session import spark_session
+    from dpl_spark.fit.driver import fit
+    from dpl_spark.fit.options import FitOptions
+    from dpl_spark.progress import Progress
+
+    def whereabouts(_):
+        executor = subprocess.check_output(["ps", "-o", "ppid=", "-p", str(os.getppid())])
+        return int(executor), sys.modules["dpl_spark"].__file__
+
+    src, dst, _ = standard_graph(600, k=3)
+    edges = pa.table({"src": src, "dst": dst})
+    options = FitOptions(k_min=3, k_max=3, init="spectral", repair=False)
+    with opened(edges, block_size=50) as engine:
+        expected = fit(engine, options, Progress(quiet=True))
+
+    seen = {}
+    with (
+        spark_session("local-cluster[2,1,1024]") as spark,
+        opened(to_dataframe(spark, edges), "rdd", block_size=50, partitions=2) as engine,
+    ):
+        executors, files = zip(*engine.run("whereabouts", whereabouts), strict=True)
+        seen["shipped"] = all("shipped.zip" in file for file in files)
+
+        # Together the results are three times the limit: first as announced, then by surprise.
+        for name, bytes_per_node in [("announced", 5000), ("surprise", 8)]:
+            results = engine.run(name, lambda block: np.full(250_000, block.index, np.uint8), bytes_per_node)
+            seen[name] = [int(result[-1]) for result in results] == list(range(12))
+
+        run, last = engine.run, len(engine.traffic) + 4
+
+        def run_and_kill(*arguments, **keywords):
+            if len(engine.traffic) == last:
+                os.kill(executors[0], signal.SIGKILL)
+            return run(*arguments, **keywords)
+
+        engine.run = run_and_kill
+        found = fit(engine, options, Progress(quiet=True))
+        seen["executor lost"] = executors[0] not in dict(run("whereabouts", whereabouts))
+        seen["same labels"] = np.array_equal(found.labels, expected.labels)
+        seen["same probabilities"] = np.array_equal(found.probability, expected.probability)
+        assert_identical((engine.graph, run("copy", copy.copy)), split(edges, block_size=50))
+    seen["stopped"] = spark.sparkContext._jsc is None
+    print(json.dumps(seen))
+
+
+if __name__ == "__main__":
+    main()
