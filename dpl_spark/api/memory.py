@@ -13,7 +13,7 @@ from dpl_spark.fit.budget import embedding_columns, fit_bytes
 
 MB, GB = 1 << 20, 1 << 30
 
-_PYTHON = 150 * MB  # an interpreter with NumPy, SciPy and pyarrow loaded
+_PYTHON = 175 * MB  # an interpreter with NumPy, SciPy, pyarrow and pandas loaded
 _HEAP = 768 * MB  # a Spark JVM with nothing to do
 _OFF_HEAP = 384 * MB  # its code, threads and network buffers
 _ID_COPIES = 6  # of every id on the driver, while the nodes are numbered or the labels sorted
@@ -90,7 +90,8 @@ def estimate_memory(job: Job, executors: int | None = None, cores: int = DEFAULT
 
     piece = _PIECE_COPIES * min(PIECE_ROWS, job.n_rows / (executors * cores)) * job.bytes_per_row
     partition = _SPLIT_COPIES * min(_PARTITION_BLOCK_BYTES, job.block_bytes / (executors * cores))
-    worker = max(fit_worker, piece) + partition
+    # Spark keeps two pools of workers: the one that read the input idles beside the one that runs the passes.
+    workers_per_core = (_PYTHON + piece) + (_PYTHON + fit_worker + partition)
     cached = _CACHED_COPIES * job.block_bytes / executors
 
     splitting = job.n_rows * job.bytes_per_row + _SPLIT_COPIES * job.block_bytes
@@ -99,7 +100,7 @@ def estimate_memory(job: Job, executors: int | None = None, cores: int = DEFAULT
         executor_cores=cores,
         driver_python=_PYTHON + driver,
         driver_jvm=_HEAP + _OFF_HEAP + one_pass,
-        executor_python=round(cores * (_PYTHON + worker)),
+        executor_python=round(cores * workers_per_core),
         executor_jvm=round(_HEAP + _OFF_HEAP + (cached + one_pass) / _STORAGE_FRACTION),
         in_process=_PYTHON + max(graph + splitting, job.block_bytes + driver),
     )
