@@ -49,7 +49,7 @@ def evaluate(
     progress, paths = Progress(quiet), [edges, labels, truth, nodes]
     with session_for(session_of(edges, spark), paths, engine, master, remote) as session:
         given = load_labels(labels, session, progress)
-        true = None if truth is None else load_labels(truth, session, progress, request.reading.encoding)
+        true = None if truth is None else load_labels(truth, session, progress)
         with load_graph(request, session, progress) as loaded:
             linked = loaded.engine.graph.ids
             communities, unknown_ids = align(given, loaded.ids, "labels")

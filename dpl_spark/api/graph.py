@@ -49,8 +49,7 @@ def load_graph(
 ) -> Iterator[LoadedGraph]:
     """The engine holds the graph until the block ends, and then frees all that it took."""
     name = choose_engine(request.engine, spark)
-    encoding = request.reading.encoding
-    listed = None if request.nodes is None else load_nodes(request.nodes, spark, progress, encoding)
+    listed = None if request.nodes is None else load_nodes(request.nodes, spark, progress)
     edges = load_edges(request.edges, request.reading, spark, progress, in_process=name == "local")
     data = edges.data
     with progress.phase("read"):

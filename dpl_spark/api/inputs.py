@@ -75,10 +75,10 @@ def load_edges(
     return EdgeList(read.data, read.skipped_rows, read.declared_nodes if nodes is None else nodes)
 
 
-def load_nodes(nodes: Any, spark: Any, progress: Progress, encoding: str | None = None) -> pa.Array:
+def load_nodes(nodes: Any, spark: Any, progress: Progress) -> pa.Array:
     """Ids from a file, from a table's column `id` (or else its first), or from any collection."""
     if is_path(nodes):
-        return read_nodes(path_text(nodes, "node file"), progress, spark, encoding)
+        return read_nodes(path_text(nodes, "node file"), progress, spark)
     if is_dataframe(nodes):
         nodes = to_table(nodes.select("id") if "id" in nodes.columns else nodes)
     if (table := in_memory.as_table(nodes)) is not None and table.num_columns:
@@ -88,10 +88,10 @@ def load_nodes(nodes: Any, spark: Any, progress: Progress, encoding: str | None 
     return _checked_ids(nodes if hasattr(nodes, "__array__") else list(nodes), "nodes")
 
 
-def load_labels(labels: Any, spark: Any, progress: Progress, encoding: str | None = None) -> pa.Table:
+def load_labels(labels: Any, spark: Any, progress: Progress) -> pa.Table:
     """Columns id and community, and degree where the labels have it."""
     if is_path(labels):
-        return read_labels(path_text(labels, "label file"), progress, spark, encoding)
+        return read_labels(path_text(labels, "label file"), progress, spark)
     if is_a(labels, "dpl_spark", "Communities"):
         labels = labels.to_arrow()
     elif is_dataframe(labels):

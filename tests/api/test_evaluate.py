@@ -50,16 +50,3 @@ def test_labels_of_another_graph_are_refused():
         evaluate(pairs(), {"a": 1})
     with pytest.raises(DplSparkError, match="true labels"):
         evaluate(pairs(), TRUTH, {"a": 1})
-
-
-def test_the_encoding_of_the_edges_is_that_of_the_nodes_and_the_truth(tmp_path):
-    texts = {
-        "edges": "src,dst\n東京,大阪\n",
-        "nodes": "id\n東京\n京都\n",
-        "truth": "id,community\n東京,0\n大阪,0\n",
-    }
-    for name, text in texts.items():
-        (tmp_path / name).write_text(text, encoding="shift_jis")
-    files = {name: tmp_path / name for name in texts}
-    measures = evaluate(labels=dict.fromkeys(["東京", "大阪", "京都"], 0), encoding="shift_jis", **files)
-    assert (measures["nodes"], measures["unlabelled_nodes"], measures["compared_nodes"]) == (3, 0, 2)
