@@ -23,6 +23,6 @@ def shape(degree: Array) -> float:
 
 
 def log_terms(volumes: Array, sizes: Array, shape: float) -> tuple[Array, Array]:
-    """The log-probability of a degree in each community: so much an edge, and so much for the node."""
+    """A degree's log-probability in each community, up to a constant: so much an edge, so much a node."""
     means = np.maximum(volumes, 1e-9) / np.maximum(sizes, 1)
-    return np.log(means / (means + shape)), -shape * np.log1p(means / shape)
+    return np.log(means * (1 + shape) / (means + shape)), -shape * np.log1p(means / shape)
