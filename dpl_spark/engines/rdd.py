@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from py4j.protocol import Py4JError
+from py4j.protocol import Py4JError, Py4JJavaError
 from pyspark import RDD, SparkContext, StorageLevel
-from pyspark.serializers import CPickleSerializer
+from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.types import to_arrow_schema
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.engines.cluster import (
@@ -102,13 +103,7 @@ class RddCluster:
         return min(result_budget(self._spark), heap // 10)  # the JVM holds a result several times over
 
     def scan(self, edges: DataFrame, scan: Scan) -> Cached:
-        pickles: Any = edges.mapInArrow(partial(_scan_to_pickles, scan), "pickle binary")
-        # `DataFrame.rdd` would wrap each pickle in a Row and pickle that again, slowly, in the JVM.
-        binary = self._context._jvm.org.apache.spark.sql.Encoders.BINARY()
-        rdd: RDD[Fragment] = RDD(
-            getattr(pickles._jdf, "as")(binary).javaRDD(), self._context, CPickleSerializer()
-        )
-        return self._keep("input", rdd, None)
+        return self._keep("input", self._arrow_batches(edges).mapPartitions(partial(_run_scan, scan)), None)
 
     def shuffle(self, records: Cached, before: Step, places: Array, after: Step) -> Cached:
         # Spark needs both steps again if it loses a partition, so they last until the engine is closed.
@@ -136,6 +131,22 @@ class RddCluster:
     def close(self) -> None:
         self._cleanup.close()
 
+    def _arrow_batches(self, edges: Any) -> RDD[pa.RecordBatch]:
+        """Straight from the JVM, at half the cost of `mapInArrow`, which stands in if that call is absent."""
+        try:
+            messages: RDD[bytes] = RDD(
+                edges._jdf.toArrowBatchRdd().toJavaRDD(), self._context, NoOpSerializer()
+            )
+        except Py4JJavaError:  # the query itself failed
+            raise
+        except Py4JError:
+            return _batches_by_public_api(edges)
+        schema = to_arrow_schema(edges.schema)
+        large = self._spark.conf.get("spark.sql.execution.arrow.useLargeVarTypes", "false")
+        if str(large).lower() == "true" and not self._spark.version.startswith("3."):
+            schema = pa.schema(f.with_type(pa.large_binary()) if f.type == pa.binary() else f for f in schema)
+        return messages.map(partial(_read_batch, schema))
+
     def _keep(self, name: str, rdd: RDD[Fragment], places: Array | None) -> Cached:
         cached = Cached(rdd.setName(f"dpl-spark {name}").persist(_AS_THEY_ARE), places)
         self._cleanup.callback(self.free, cached)
@@ -149,9 +160,21 @@ class RddCluster:
             cleaner.doCleanupShuffle(shuffled.dependencies().head().shuffleId(), True)
 
 
-def _scan_to_pickles(scan: Scan, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    for fragment in pack(scan(batches), _STORED_FRAGMENT_BYTES):
-        yield pa.record_batch([pa.array([pickle.dumps(fragment)], pa.binary())], ["pickle"])
+def _read_batch(schema: pa.Schema, message: bytes) -> pa.RecordBatch:
+    batch = pa.ipc.read_record_batch(pa.py_buffer(message), schema)
+    batch.validate()
+    return batch
+
+
+def _batches_by_public_api(edges: DataFrame) -> RDD[pa.RecordBatch]:
+    def wrap(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        return (pa.record_batch([pa.array([pickle.dumps(batch)])], ["pickle"]) for batch in batches)
+
+    return edges.mapInArrow(wrap, "pickle binary").rdd.map(lambda row: pickle.loads(row[0]))
+
+
+def _run_scan(scan: Scan, batches: Iterable[pa.RecordBatch]) -> Iterator[Fragment]:
+    return pack(scan(iter(batches)), _STORED_FRAGMENT_BYTES)
 
 
 def _address(step: Shipped, places: Array, fragments: Iterable[Fragment]) -> Iterator[tuple[int, Fragment]]:

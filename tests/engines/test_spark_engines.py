@@ -193,6 +193,21 @@ def test_bad_edges_are_refused_and_leave_nothing(spark, rows, cause):
     assert traces(spark) == before
 
 
+def test_text_is_read_alike_with_large_arrow_types(spark):
+    edges = random_edges(0, "text")
+    frame = to_dataframe(spark, edges)
+    with configured(spark, **{"spark.sql.execution.arrow.useLargeVarTypes": "true"}):
+        assert_identical(split(frame, "rdd"), split(edges))
+
+
+def test_the_public_way_to_arrow_batches_gives_the_same_rows(spark):
+    from dpl_spark.engines.rdd import _batches_by_public_api
+
+    edges = random_edges(0, "sparse")
+    batches = _batches_by_public_api(to_dataframe(spark, edges)).collect()
+    assert pa.Table.from_batches(batches).to_pydict() == edges.to_pydict()
+
+
 def test_passes_are_named_and_a_failed_task_changes_nothing(spark):
     def fail_once(block):
         from pyspark import TaskContext
