@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.fit.combine import combine
 from dpl_spark.fit.descent import descend
 from dpl_spark.fit.first_block import first_block_start
 from dpl_spark.fit.multilevel import multilevel_start
@@ -16,6 +17,7 @@ from dpl_spark.fit.warm import warm_start
 
 # A community too small to show in the spectrum is worth a search only while passes are cheap.
 _SMALL_GRAPH_EDGES = 250_000
+_RIVAL = 0.8  # a start that scores less than this share of the other has little to add to it
 _FIRST_BLOCK_AUTO_K = 32
 
 
@@ -46,6 +48,9 @@ def best_start(search: Search, initial: Array | None) -> Start:
         complete = bool(spectral["explained"]) and (search.k_is_given or not small)
         if init == "auto" and not complete and (small or spectral["crowded"]):
             found["multilevel"] = search.labeling_step("multilevel", partial(multilevel_start, search))
+            better, other = sorted(found.values(), key=lambda each: -each.score)
+            if 0 < _RIVAL * better.score < other.score < better.score:
+                found["combined"] = search.labeling_step("combined", partial(combine, search, better, other))
     for name, labeling in found.items():
         search.progress.say(f"{name} start: K = {labeling.k}, score {labeling.score:,.1f}")
     winner = max(found, key=lambda name: found[name].score)
