@@ -57,7 +57,7 @@ def spark_floors(spark: Any, graph: StoredGraph) -> Record:
 def passes(engine_name: str, edges: Any, graph: StoredGraph) -> Record:
     """Every pass of a default fit with K given: its name, the bytes sent and collected, and its seconds."""
     progress = Progress()
-    with closing(open_engine(engine_name, edges, EngineSettings(k_max=graph.k), progress)) as engine:
+    with closing(open_engine(engine_name, edges, EngineSettings(), progress)) as engine:
         building, building_passes = dict(progress.seconds), len(engine.traffic)
         started = time.perf_counter()
         fit(engine, FitOptions(k_min=graph.k, k_max=graph.k), progress)

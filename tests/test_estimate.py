@@ -134,13 +134,13 @@ def test_the_override_turns_a_refusal_into_a_warning(monkeypatch):
 
 def test_the_local_engine_is_held_to_the_real_machine():
     with pytest.raises(DplSparkError, match="Spark cluster"):
-        check_memory(10**9, 10**13, 10, "local", None, Progress())
+        check_memory(Job(10**9, 10**13, 10), "local", None, Progress())
 
 
 def test_the_check_reads_a_real_sessions_settings(spark, monkeypatch):
     progress = Progress()
-    check_memory(1000, 10_000, 10, "rdd", spark, progress)
+    check_memory(Job(1000, 10_000, 10), "rdd", spark, progress)
     assert progress.warnings == []
     monkeypatch.setenv(OVERRIDE, "off")
-    check_memory(10**9, 10**10, 10, "rdd", spark, progress)
+    check_memory(Job(10**9, 10**10, 10), "rdd", spark, progress)
     assert "JVM heap, which has 2.0 GB; raise spark.driver.memory" in progress.warnings[-1]

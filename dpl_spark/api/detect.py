@@ -17,6 +17,7 @@ from dpl_spark.api.fitted import Fitted
 from dpl_spark.api.graph import LoadedGraph, load_graph
 from dpl_spark.api.in_memory import EDGE_COLUMNS
 from dpl_spark.api.inputs import load_labels
+from dpl_spark.api.memory import Job
 from dpl_spark.api.options import FitRequest, fit_request
 from dpl_spark.api.result import Communities
 from dpl_spark.api.sessions import choose_engine, session_for, session_of
@@ -107,10 +108,10 @@ def run_fit(request: FitRequest, spark: Any, progress: Progress) -> Fitted:
             options = replace(options, k_max=min(max(len(earlier["community"].unique()), 1), MAX_K))
 
     def preflight(n_nodes: int, n_rows: int) -> None:
-        check_memory(n_nodes, n_rows, options.k_max, engine_name, spark, progress)
+        job = Job(n_nodes, n_rows, options.k_max, weighted=request.graph.reading.weight is not None)
+        check_memory(job, engine_name, spark, progress)
 
-    wanted = replace(request.graph, settings=replace(request.graph.settings, k_max=options.k_max))
-    with load_graph(wanted, spark, progress, preflight) as loaded:
+    with load_graph(request.graph, spark, progress, preflight) as loaded:
         graph = loaded.engine.graph
         if options.k_min > graph.n_nodes:
             raise DplSparkError(
@@ -130,7 +131,9 @@ def run_fit(request: FitRequest, spark: Any, progress: Progress) -> Fitted:
             labels = _label_table(loaded, found)
         figures = _figures(loaded, found, options, labels)
     summary = Summary.from_dict({**figures, **run_record(progress, started)})
-    columns = {name: value for name in EDGE_COLUMNS if (value := getattr(wanted.reading, name)) is not None}
+    columns = {
+        name: value for name in EDGE_COLUMNS if (value := getattr(request.graph.reading, name)) is not None
+    }
     return Fitted(labels, summary, found.block_counts, float(found.count_scale), columns)
 
 

@@ -32,9 +32,8 @@ class Room:
     cure: str
 
 
-def check_memory(n_nodes: int, n_rows: int, k_max: int, engine: str, spark: Any, progress: Progress) -> None:
+def check_memory(job: Job, engine: str, spark: Any, progress: Progress) -> None:
     """Refuse a job that clearly cannot fit, and warn of one that may not."""
-    job = Job(n_nodes, n_rows, k_max)
     if engine == "local":
         settings = None
     elif is_connect(spark):

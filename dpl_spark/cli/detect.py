@@ -81,7 +81,10 @@ def run(arguments: argparse.Namespace) -> None:
     request = fit_request(arguments.edges, **options, **graph_options(arguments))
     targets = _paths(arguments, "--output", "--summary", "--report", "--save-model")
     sources = _paths(arguments, "EDGES", "--nodes", "--initial-labels")
-    refuse_collisions(targets, sources, _paths(arguments, "--checkpoint-dir", "--scratch-dir"))
+    protected = dict(sources)
+    if arguments.initial_labels == arguments.output:  # read first and replaced last, as a daily job wants
+        del protected["--initial-labels"]
+    refuse_collisions(targets, protected, _paths(arguments, "--checkpoint-dir", "--scratch-dir"))
 
     progress = Progress(arguments.quiet)
     paths = [*targets.values(), *sources.values(), request.checkpoint_dir]

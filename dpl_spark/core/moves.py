@@ -8,17 +8,9 @@ from scipy import sparse
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.counts import adjacency
+from dpl_spark.core.hashing import node_uniforms
 
 _MOVING_SHARE = 0.6  # were all to move at once, neighbours would swap groups for ever
-
-
-def node_uniforms(nodes: Array, key: int) -> Array:
-    """A number in [0, 1) for each node, a function of the node and the key alone (SplitMix64's mixer)."""
-    state = nodes.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(key)
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    uniforms: Array = (state >> np.uint64(11)) * 2.0**-53
-    return uniforms
 
 
 def best_moves(block: RowBlock, groups: Array, pull: Array, key: int, strength: Array | None = None) -> Array:

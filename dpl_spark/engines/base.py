@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
-from dpl_spark.limits import AUTO_MAX_K
 
 T = TypeVar("T")
 
@@ -25,7 +24,6 @@ class EngineSettings:
     block_size: int | None = None
     partitions: int | None = None  # threads, for the local engine
     scratch_dir: str | None = None  # where the dataframe engine stages its blocks in place of caching them
-    k_max: int = AUTO_MAX_K
     preflight: Callable[[int, int], None] | None = None  # gets the nodes and rows before the shuffle
 
 

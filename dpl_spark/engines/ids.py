@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.core.hashing import ODD, scramble
 from dpl_spark.errors import DplSparkError
 
 _SIGN_BIT = np.int64(-(2**63))
-_ODD = np.uint64(0x9E3779B97F4A7C15)
 _HASHED_AT_ONCE = 1 << 14
 
 
@@ -43,16 +43,6 @@ def compact(values: Array) -> Array:
     return values.astype(np.int32 if fits else np.int64, copy=False)
 
 
-def scramble(words: Array) -> Array:
-    """Mix the bits of each uint64, in place and one to one (the SplitMix64 finaliser)."""
-    words ^= words >> np.uint64(30)
-    words *= np.uint64(0xBF58476D1CE4E5B9)
-    words ^= words >> np.uint64(27)
-    words *= np.uint64(0x94D049BB133111EB)
-    words ^= words >> np.uint64(31)
-    return words
-
-
 def id_keys(ids: pa.Array, salt: int = 0) -> Array:
     """An int64 for each id: the integer itself, or a hash of the text, which two ids may share."""
     if not is_text(ids):
@@ -72,7 +62,7 @@ def encode(ids: pa.Array) -> tuple[pa.Array, Array]:
     """
     position_bits = np.uint64(len(ids).bit_length())
     keys = id_keys(ids).view(np.uint64)
-    words = keys if is_text(ids) else keys * _ODD
+    words = keys if is_text(ids) else keys * ODD
     words >>= position_bits
     words <<= position_bits
     words |= np.arange(len(ids), dtype=np.uint32)
@@ -112,7 +102,7 @@ def _hash_text(ids: pa.Array, salt: int) -> Array:
     if n_words.any():
         stops = np.cumsum(n_words)
         place = np.arange(stops[-1]) - np.repeat(stops - n_words, n_words)
-        words = word_at_byte[np.repeat(starts, n_words) + 8 * place] ^ (place.view(np.uint64) * _ODD + seed)
+        words = word_at_byte[np.repeat(starts, n_words) + 8 * place] ^ (place.view(np.uint64) * ODD + seed)
         sums = np.append(np.uint64(0), np.cumsum(scramble(words)))
         tails += sums[stops] - sums[stops - n_words]
-    return scramble(tails ^ seed * _ODD)
+    return scramble(tails ^ seed * ODD)

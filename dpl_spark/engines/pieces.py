@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.core.hashing import scramble
 from dpl_spark.engines.census import Census, Numbering, is_dense
-from dpl_spark.engines.ids import encode, id_keys, is_text, scramble, to_working
+from dpl_spark.engines.ids import encode, id_keys, is_text, to_working
 from dpl_spark.errors import DplSparkError
 
 PIECE_ROWS = 1 << 22

@@ -12,9 +12,10 @@ import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
+from dpl_spark.core.hashing import scramble
 from dpl_spark.engines.census import Census, Numbering, merge
 from dpl_spark.engines.cluster import FRAGMENT_BYTES, Record
-from dpl_spark.engines.ids import id_keys, scramble
+from dpl_spark.engines.ids import id_keys
 from dpl_spark.engines.pieces import PIECE_ROWS, Tally, add_tallies, read_piece
 from dpl_spark.engines.split import INPUT_CHANGED, Entries, Layout, assemble, group_by, join_entries, route
 from dpl_spark.engines.worker import trim_task_overhead

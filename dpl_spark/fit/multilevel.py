@@ -15,7 +15,8 @@ from scipy import sparse
 from dpl_spark.core.arrays import Array, narrow
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.counts import adjacency
-from dpl_spark.core.moves import best_moves, node_uniforms
+from dpl_spark.core.hashing import node_uniforms
+from dpl_spark.core.moves import best_moves
 from dpl_spark.fit import budget
 from dpl_spark.fit.descent import descend
 from dpl_spark.fit.refine import refine

@@ -10,8 +10,8 @@ import numpy as np
 from dpl_spark.core.arrays import Array, narrow
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.counts import neighbour_counts, sum_by_label
+from dpl_spark.core.hashing import node_uniforms
 from dpl_spark.core.mixture import Mixture
-from dpl_spark.core.moves import node_uniforms
 from dpl_spark.fit.passes import counts_bytes_per_node, pooled
 from dpl_spark.fit.search import Labeling, Search
 

@@ -133,7 +133,6 @@ class Search:
         name = f"even-{name}" if self.scorer.even_shares else name
         saved = self._checkpoint.load(name) if self._checkpoint else None
         if saved is not None:
-            self.progress.say(f"resumed {name} from the checkpoint")
             self._best_scores = saved["k_scores"].copy()
             return saved
         self.random = np.random.RandomState([self.options.seed, zlib.crc32(name.encode())])

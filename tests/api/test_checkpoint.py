@@ -83,10 +83,11 @@ def test_steps_of_unknown_origin_a_newer_format_and_a_file_are_refused(tmp_path)
         detect_communities(pairs(), checkpoint_dir=tmp_path, **QUICK)
 
 
-def test_a_manifest_of_format_version_1_still_knows_its_graph(tmp_path):
+def test_a_checkpoint_of_format_version_1_still_resumes_and_knows_its_graph(tmp_path, capsys):
     folder = shutil.copytree(Path(__file__).parent / "saved" / "checkpoint-v1", tmp_path / "steps")
     options = {"k": 2, "max_rounds": 30, "checkpoint_dir": folder}
     ring = [(node, (node + 1) % 12) for node in range(12)]
     assert detect_communities(ring, **options).summary.nodes == 12
+    assert capsys.readouterr().err.count("resuming from") == len(list(folder.glob("step-*"))) > 2
     with pytest.raises(DplSparkError, match="another graph"):
         detect_communities([(a * 5 % 12, b * 5 % 12) for a, b in ring], **options)

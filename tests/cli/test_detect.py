@@ -181,3 +181,11 @@ def test_the_manual_names_every_option_and_every_key_of_the_summary():
     options = [action.option_strings for command in commands for action in command._actions]
     assert [names for names in options if names and not any(f"`{name}" in MANUAL for name in names)] == []
     assert [key for key in quick_fit().summary.to_dict() if f"`{key}`" not in MANUAL] == []
+
+
+def test_a_warm_start_may_replace_the_labels_that_it_starts_from(tmp_path):
+    out = tmp_path / "labels.csv"
+    assert main(["detect", str(EDGES), "-k", "4", "-o", str(out)]) == 0
+    before = read_text(out, ",")["community"]
+    assert main(["detect", str(EDGES), "--initial-labels", str(out), "-o", str(out), "--overwrite"]) == 0
+    assert read_text(out, ",")["community"] == before

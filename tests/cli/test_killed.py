@@ -38,14 +38,18 @@ def kill_after(owner, method, calls, arguments, how=signal.SIGKILL):
         driver.wait()
 
 
-def test_a_killed_driver_resumes_to_the_labels_of_an_undisturbed_run(checkout, capsys):
-    command = ["detect", str(EDGES), "-o", "out.csv", "--checkpoint-dir", "steps"]
+@pytest.mark.parametrize(
+    "where", [[], pytest.param(["--master", "local[2]"], marks=[pytest.mark.spark, pytest.mark.slow])]
+)
+def test_a_killed_driver_resumes_to_the_labels_of_an_undisturbed_run(checkout, where):
+    command = ["detect", str(EDGES), "-o", "out.csv", "--checkpoint-dir", "steps", *where]
     kill_after("dpl_spark.api.checkpoint.FolderCheckpoint", "save", 2, command)
     assert not (checkout / "out.csv").exists()
 
-    assert main(command) == 0
-    assert "resuming from the checkpoint" in capsys.readouterr().err
-    assert main(["detect", str(EDGES), "-o", "undisturbed.csv"]) == 0
+    resumed = subprocess.run([sys.executable, "-m", "dpl_spark", *command], capture_output=True, text=True)
+    assert resumed.returncode == 0, resumed.stderr
+    assert "resuming from the checkpoint" in resumed.stderr
+    assert main(["detect", str(EDGES), "-o", "undisturbed.csv", "--engine", "local"]) == 0
     assert (checkout / "out.csv").read_bytes() == (checkout / "undisturbed.csv").read_bytes()
 
 

@@ -4,8 +4,9 @@ from scipy import sparse
 
 from dpl_spark.core import products
 from dpl_spark.core.block import RowBlock, block_bounds, deal
+from dpl_spark.core.hashing import node_uniforms
 from dpl_spark.core.mixture import Mixture
-from dpl_spark.core.moves import best_moves, node_uniforms
+from dpl_spark.core.moves import best_moves
 
 
 def random_block(seed, n=50):
