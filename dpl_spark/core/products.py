@@ -14,7 +14,9 @@ _CHUNK_CELLS = 1 << 19
 
 def pack(values: Array) -> Array:
     """The upper half of each float32 (bfloat16): half the traffic, and more precision than a start needs."""
-    halves: Array = (values.astype(np.float32, copy=False).view(np.uint32) >> 16).astype(np.uint16)
+    rounded = values.astype(np.float32, copy=False).view(np.uint32) + np.uint32(1 << 15)
+    rounded >>= 16
+    halves: Array = rounded.astype(np.uint16)
     return halves
 
 

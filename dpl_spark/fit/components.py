@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +24,11 @@ def find_components(engine: Engine) -> Array:
         rows = np.flatnonzero((reached[:, 0] != pieces) | (reached[:, 1] != pieces))
         if len(rows) == 0:
             break
-        links = (np.ones(2 * len(rows), bool), (np.repeat(pieces[rows], 2), reached[rows].ravel()))
+        ones = np.ones(2 * len(rows))
+        if count == n:
+            links: Any = (ones, reached.ravel(), np.arange(0, 2 * n + 1, 2))
+        else:
+            links = (ones, (np.repeat(pieces[rows], 2), reached[rows].ravel()))
         count, joined = connected_components(sparse.csr_matrix(links, shape=(count, count)), directed=False)
         pieces = joined[pieces]
     return pieces

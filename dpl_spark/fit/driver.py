@@ -9,6 +9,7 @@ import numpy as np
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.merging import regroup
 from dpl_spark.engines.base import Engine
+from dpl_spark.engines.machine import one_blas_thread
 from dpl_spark.fit import numbering
 from dpl_spark.fit.checkpoint import Checkpoint
 from dpl_spark.fit.choice import choose_k
@@ -22,6 +23,7 @@ from dpl_spark.fit.starts import Start, best_start
 from dpl_spark.progress import Progress
 
 
+@one_blas_thread()
 def fit(
     engine: Engine,
     options: FitOptions,

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.kmeans import unit_rows
 from dpl_spark.core.products import pack, product, unpack
+from dpl_spark.engines.machine import usable_cores
 from dpl_spark.fit.search import Search
 
 _MAX_STEPS = 30
 _SETTLED = 0.05  # the relative change of an eigenvalue in one step
 _EMERGING = 0.3  # noise alone gives estimates near 0
-_CHUNK_ROWS = 1024  # the driver's arithmetic stays in the processor's cache, and on one thread
+_CHUNK_ROWS = 8192  # the driver's arithmetic stays in the processor's cache
+_MOST_THREADS = 8
 
 
 @dataclass(frozen=True)
@@ -53,31 +58,56 @@ def leading_spectrum(search: Search, columns: int, wanted: int | None) -> Spectr
 
     # Both terms of the recurrence are kept as they travel: packed, and with the scale applied once.
     current = _first_vectors(search, strength, scale, columns)
-    previous, basis, values = np.zeros_like(current), np.eye(columns, dtype=np.float32), np.zeros(columns)
+    previous, values = np.zeros_like(current), np.zeros(columns)
+    gram = sum(_in_chunks(lambda rows: _gram(unpack(current[rows]), scale[rows]), n))
     for step in range(1, _MAX_STEPS + 1):
-        parts = search.engine.run("multiply", partial(product, current, search.mean_weight), 2 * columns)
-        following = np.concatenate(parts)
-        del parts
-        gram, rayleigh, next_gram = np.zeros((3, columns, columns))
-        for rows in _chunks(n):
-            vectors = unpack(current[rows]) @ basis
-            products = unpack(following[rows]) @ basis
-            unscaled = vectors / scale[rows]
-            gram += unscaled.T @ unscaled
-            rayleigh += vectors.T @ products
-            products *= scale[rows] ** 2 * np.float32(min(step, 2) / cutoff)
-            products -= unpack(previous[rows]) @ basis
-            previous[rows], following[rows] = pack(vectors), pack(products)
-            next_gram += products.T @ products
+        task = partial(product, current, search.mean_weight)
+        following = np.concatenate(search.engine.run("multiply", task, 2 * columns))
+        # The recurrence acts on rows, so it survives one change of basis applied to both of its terms.
+        basis = _whitening(gram).astype(np.float32)
+        advance = partial(_advance, previous, current, following, scale, min(step, 2) / cutoff, basis)
+        rayleigh, gram = sum(_in_chunks(advance, n))
+        del task, advance
         current = following
-        earlier, (values, rotation) = values, _ritz(gram, rayleigh / edge)
+        estimates, rotation = np.linalg.eigh((rayleigh + rayleigh.T) / (2 * edge))
+        order = np.argsort(-np.abs(estimates), kind="stable")
+        earlier, values, rotation = values, estimates[order], rotation[:, order]
         if _settled(earlier, values, step, n, wanted):
             break
-        # The recurrence acts on rows, so it survives one change of basis applied to both of its terms.
-        basis = _whitening(next_gram).astype(np.float32)
     # The last product is one more step, already paid for. Its vectors are brought back to equal lengths.
-    lengths = np.sqrt(np.diag(rotation.T @ next_gram @ rotation))
-    return Spectrum(values, current, rotation / np.maximum(lengths, 1e-30))
+    lengths = np.sqrt(np.maximum(np.diag(rotation.T @ gram @ rotation), 1e-30))
+    return Spectrum(values, current, rotation / lengths)
+
+
+def _advance(
+    previous: Array, current: Array, following: Array, scale: Array, gain: float, basis: Array, rows: slice
+) -> Array:
+    """Turn these rows of the product into the next term, and make the current term the previous one.
+
+    Returns their part of the current term's Rayleigh quotients and of the next term's Gram matrix.
+    """
+    vectors, products = unpack(current[rows]) @ basis, unpack(following[rows])
+    rayleigh = vectors.T @ products @ basis
+    products *= scale[rows] ** 2 * np.float32(gain)
+    products -= unpack(previous[rows])
+    products = products @ basis
+    previous[rows], following[rows] = pack(vectors), pack(products)
+    return np.stack([rayleigh, _gram(products, scale[rows])])
+
+
+def _gram(scaled: Array, scale: Array) -> Array:
+    vectors = scaled / scale
+    gram: Array = (vectors.T @ vectors).astype(np.float64)
+    return gram
+
+
+def _in_chunks(work: Callable[[slice], Any], n: int) -> list[Any]:
+    """The driver's share of a step, on all of its cores. The results come in order."""
+    chunks = _chunks(n)
+    if len(chunks) == 1:
+        return [work(chunks[0])]
+    with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as pool:
+        return list(pool.map(work, chunks))
 
 
 def _first_vectors(search: Search, strength: Array, scale: Array, columns: int) -> Array:
@@ -128,11 +158,3 @@ def _whitening(gram: Array) -> Array:
     inverse_roots = np.where(present, np.maximum(values, 1e-300) ** -0.5, 0)
     whitening: Array = (vectors * inverse_roots) @ vectors.T / lengths[:, None] * (np.diag(gram) > 0)[:, None]
     return whitening
-
-
-def _ritz(gram: Array, rayleigh: Array) -> tuple[Array, Array]:
-    """Estimates of the eigenvalues, and the rotation that turns the columns into their vectors."""
-    whitening = _whitening(gram)
-    values, vectors = np.linalg.eigh(whitening.T @ (rayleigh + rayleigh.T) / 2 @ whitening)
-    order = np.argsort(-np.abs(values), kind="stable")
-    return values[order], whitening @ vectors[:, order]
