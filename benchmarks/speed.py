@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 
 from benchmarks import contenders, floors
 from benchmarks.contenders import ours_local, ours_rdd
+from benchmarks.cores import rounds_by_cores
 from benchmarks.graphs import GRAPHS, stored_graph
 from benchmarks.harness import ROOT, Case, Options, common_parser, run_suite
 from benchmarks.results import Record, machine
@@ -46,13 +47,13 @@ def beside_spark_peer(peer: Callable[..., Record], name: str, options: Options) 
 
 def local_cores(options: Options) -> Iterator[Record]:
     graph = stored_graph("standard-10m", options)
-    yield from (ours_local(graph, partitions=cores) for cores in (1, 2))
+    yield from rounds_by_cores("local", pq.read_table(graph.edges), graph)
 
 
 def rdd_cores(options: Options) -> Iterator[Record]:
     graph = stored_graph("standard-10m", options)
     with _warm_session(options) as spark:
-        yield from (ours_rdd(spark, graph, partitions=cores) for cores in (1, 2))
+        yield from rounds_by_cores("rdd", spark.read.parquet(graph.edges), graph)
 
 
 def floors_and_passes(options: Options) -> Iterator[Record]:

@@ -94,16 +94,10 @@ def _ratios(results: Results) -> Iterator[list[object]]:
             first, second = map(of, pair)
             shown = [readable(value) if of is driver else f"{seconds(value)} s" for value in (first, second)]
             nmi = min(one["nmi"] for one in pair if one["method"] in ("local", "rdd"))
-            yield [title, *shown, f"**{first / second:.1f}**", target, number(nmi)]
+            yield [title, *shown, f"**{first / second:.2f}**", target, number(nmi)]
 
     def driver(one: Record) -> float:
         return float(one["peak"]["driver"])
-
-    def rounds(one: Record) -> float:
-        return float(one["phases"]["rounds"])
-
-    def start(one: Record) -> float:
-        return float(one["phases"]["start"])
 
     ten = {engine: run(f"{engine}-standard-10m") for engine in ("local", "rdd")}
     for peer, name, target in (("mllib", "MLlib", "≥ 5"), ("graphframes", "GraphFrames", "> 1")):
@@ -124,8 +118,7 @@ def _ratios(results: Results) -> Iterator[list[object]]:
         yield from compare(f"text ids over integers, {engine}", run(f"{engine}-strings-10m") + given, "≤ 2")
         yield from compare(f"`-k auto` over K given, {engine}", run(f"{engine}-auto-10m") + given, "≤ 3")
         cores = records(results, f"cores-{engine}")
-        yield from compare(f"one core over two in the rounds, {engine}", cores, "≥ 1.6", rounds)
-        yield from compare(f"one core over two in the start, {engine}", cores, "", start)
+        yield from compare(f"one core over two in the rounds, {engine}", cores, "≥ 1.6")
 
 
 def _phases(results: Results, fits: list[Record]) -> Iterator[list[object]]:

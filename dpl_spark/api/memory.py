@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 from dpl_spark.engines.pieces import PIECE_ROWS
-from dpl_spark.fit.budget import embedding_columns, fit_bytes
+from dpl_spark.fit.budget import fit_bytes, pass_bytes
 
 MB, GB = 1 << 20, 1 << 30
 
@@ -82,11 +82,11 @@ class Estimate:
 
 def estimate_memory(job: Job, executors: int | None = None, cores: int = DEFAULT_CORES) -> Estimate:
     executors = executors or math.ceil(job.block_bytes / _BLOCK_BYTES_PER_EXECUTOR)
-    fit_driver, fit_worker = fit_bytes(job.n_nodes, job.n_rows, job.k_max)
+    fit_driver, fit_worker = fit_bytes(job.n_nodes, job.k_max)
     graph = job.n_nodes * (job.bytes_per_id + 12)  # id, degree and strength
     driver = graph + max(fit_driver, _ID_COPIES * job.n_nodes * job.bytes_per_id)
-    # The largest broadcast holds each node's key and number, or two bytes for each of its vectors.
-    one_pass = _PASS_COPIES * job.n_nodes * max(12, 2 * embedding_columns(job.n_nodes, 16))
+    # The largest broadcast holds each node's key and number, or is one of the fit's.
+    one_pass = _PASS_COPIES * max(12 * job.n_nodes, pass_bytes(job.n_nodes, job.k_max))
 
     piece = _PIECE_COPIES * min(PIECE_ROWS, job.n_rows / (executors * cores)) * job.bytes_per_row
     partition = _SPLIT_COPIES * min(_PARTITION_BLOCK_BYTES, job.block_bytes / (executors * cores))

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from dpl_spark.limits import AUTO_MAX_K
+
 _EMBEDDING_CELLS = 1 << 28
 _FEWEST_COLUMNS = 3
+_K_TO_LOOK_FOR = 14
+_SPARE_COLUMNS = 2
+_WIDTHS = (4, 8, 16, 32, 48)  # rows that fill whole cache lines, or an even share of one, are fetched fastest
 _COLLAPSED_ENTRIES = 1 << 20
 _COLLAPSED_ENTRIES_PER_NODE = 2
 
@@ -13,12 +18,26 @@ def embedding_columns(n_nodes: int, wanted: int) -> int:
     return min(wanted, n_nodes, max(_FEWEST_COLUMNS, _EMBEDDING_CELLS // n_nodes))
 
 
+def spectral_columns(n_nodes: int, k_min: int, k_max: int) -> int:
+    """How many eigenvectors the spectral start looks for."""
+    wanted = min(k_max, max(k_min, _K_TO_LOOK_FOR)) + _SPARE_COLUMNS
+    return embedding_columns(n_nodes, next((width for width in _WIDTHS if width >= wanted), _WIDTHS[-1]))
+
+
 def collapsed_entries(n_nodes: int) -> int:
     """How many entries of a collapsed graph the driver may hold."""
     return _COLLAPSED_ENTRIES + _COLLAPSED_ENTRIES_PER_NODE * n_nodes
 
 
-def fit_bytes(n_nodes: int, n_edges: int, k_max: int) -> tuple[int, int]:
+def pass_bytes(n_nodes: int, k_max: int) -> int:
+    """The most that one pass sends: packed vectors, or the multilevel start's groups and their weights."""
+    k_min = 1 if k_max == AUTO_MAX_K else k_max
+    return n_nodes * max(2 * spectral_columns(n_nodes, k_min, k_max), 8)
+
+
+def fit_bytes(n_nodes: int, k_max: int) -> tuple[int, int]:
     """The fit's peak working memory on the driver and in one worker, beyond the graph and its blocks."""
-    cells = n_nodes * embedding_columns(n_nodes, 16)
-    return 16 * cells + 80 * n_nodes + (100 << 20), 8 * cells + 16 * n_nodes + (50 << 20)
+    sent = pass_bytes(n_nodes, k_max)
+    merging = 64 * min(2 * k_max, n_nodes) ** 2
+    # The spectral start holds its vectors six times over; the multilevel start and repair, arrays of floats.
+    return max(6 * sent, 180 * n_nodes) + merging + (100 << 20), sent + 12 * n_nodes + (30 << 20)

@@ -13,9 +13,6 @@ from dpl_spark.fit.search import Labeling, Search
 from dpl_spark.fit.spectrum import Spectrum, leading_spectrum
 from dpl_spark.fit.split import at_least
 
-_K_TO_LOOK_FOR = 14
-_SPARE_COLUMNS = 2
-_WIDTHS = (4, 8, 16, 32, 48)  # rows that fill whole cache lines, or an even share of one, are fetched fastest
 _EXPLAINED = 0.6
 _SAMPLE = 1 << 16
 
@@ -27,9 +24,7 @@ def spectral_start(search: Search) -> dict[str, Array]:
     "explained": each one that does is accounted for by a community of the labeling.
     """
     given = search.k_min if search.k_is_given else None
-    wanted = min(search.k_max, max(search.k_min, _K_TO_LOOK_FOR)) + _SPARE_COLUMNS
-    width = next((width for width in _WIDTHS if width >= wanted), _WIDTHS[-1])
-    columns = budget.embedding_columns(search.graph.n_nodes, width)
+    columns = budget.spectral_columns(search.graph.n_nodes, search.k_min, search.k_max)
     spectrum = leading_spectrum(search, columns, given)
 
     outliers = spectrum.n_outliers
