@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import partial, reduce
 
 import numpy as np
 
@@ -59,14 +58,14 @@ def leading_spectrum(search: Search, columns: int, wanted: int | None) -> Spectr
     # Both terms of the recurrence are kept as they travel: packed, and with the scale applied once.
     current = _first_vectors(search, strength, scale, columns)
     previous, values = np.zeros_like(current), np.zeros(columns)
-    gram = sum(_in_chunks(lambda rows: _gram(unpack(current[rows]), scale[rows]), n))
+    gram = _summed(lambda rows: _gram(unpack(current[rows]), scale[rows]), n)
     for step in range(1, _MAX_STEPS + 1):
         task = partial(product, current, search.mean_weight)
         following = np.concatenate(search.engine.run("multiply", task, 2 * columns))
         # The recurrence acts on rows, so it survives one change of basis applied to both of its terms.
         basis = _whitening(gram).astype(np.float32)
         advance = partial(_advance, previous, current, following, scale, min(step, 2) / cutoff, basis)
-        rayleigh, gram = sum(_in_chunks(advance, n))
+        rayleigh, gram = _summed(advance, n)
         del task, advance
         current = following
         estimates, rotation = np.linalg.eigh((rayleigh + rayleigh.T) / (2 * edge))
@@ -101,13 +100,13 @@ def _gram(scaled: Array, scale: Array) -> Array:
     return gram
 
 
-def _in_chunks(work: Callable[[slice], Any], n: int) -> list[Any]:
-    """The driver's share of a step, on all of its cores. The results come in order."""
+def _summed(work: Callable[[slice], Array], n: int) -> Array:
+    """The driver's share of a step, on all of its cores. The parts are added in order."""
     chunks = _chunks(n)
     if len(chunks) == 1:
-        return [work(chunks[0])]
+        return work(chunks[0])
     with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS)) as pool:
-        return list(pool.map(work, chunks))
+        return reduce(np.add, pool.map(work, chunks))
 
 
 def _first_vectors(search: Search, strength: Array, scale: Array, columns: int) -> Array:

@@ -195,7 +195,7 @@ def test_waves_stay_within_their_budget():
 
 
 def test_sparse_ids_that_share_a_shortened_hash_stay_apart():
-    twin = pow(int(ids._ODD), -1, 2**64)  # hashes to 1, and 0 hashes to 0
+    twin = pow(int(ids.ODD), -1, 2**64)  # hashes to 1, and 0 hashes to 0
     values = pa.array(np.array([0, twin, 5, twin, 0], np.uint64).view(np.int64))
     distinct, codes = ids.encode(values)
     assert len(distinct) == 3
