@@ -12,6 +12,7 @@ from dpl_spark.core.arrays import Array
 from dpl_spark.core.measures import modularity
 from dpl_spark.core.score import Scorer
 
+MODULARITY_WEIGHT = 1.5  # nats for each edge that a merge brings inside beyond chance
 _TINY = 1e-300
 
 
@@ -92,7 +93,7 @@ class _Merger:
         gains -= (volumes[group] + volumes) * _log(mass[group] + mass) - apart[group] - apart
         gains += gammaln(sizes[group] + sizes + 1) - gammaln(sizes[group] + 1) - gammaln(sizes + 1)
         if self.assortative:
-            gains += between - volumes[group] * volumes / volumes.sum()
+            gains += MODULARITY_WEIGHT * (between - volumes[group] * volumes / volumes.sum())
         gains[~self.alive] = gains[group] = -np.inf
         return gains
 

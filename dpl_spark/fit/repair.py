@@ -39,4 +39,4 @@ def repair(search: Search, start: Labeling, warm: bool) -> Labeling:
 
 
 def _split_and_merge(search: Search, labeling: Labeling) -> Labeling:
-    return descend(search, shake(search, split(search, labeling), drawn_rounds=10, plain_rounds=2))
+    return descend(search, shake(search, split(search, labeling), drawn_rounds=10, plain_rounds=6))

@@ -10,7 +10,8 @@ from dpl_spark.core.arrays import Array
 from dpl_spark.core.products import inner_product, pack, unpack
 from dpl_spark.fit.search import Labeling, Search
 
-_STEPS = 12
+_STEPS = 20  # a sparse community's eigenvalue stands barely clear of the noise
+_REGULARISATION = 0.4  # times the mean inner degree; more would sink that eigenvalue
 
 
 def split(search: Search, labeling: Labeling) -> Labeling:
@@ -67,7 +68,7 @@ def _leading_vectors(search: Search, labeling: Labeling) -> Array:
 
     degree = multiply(np.ones(n))
     volumes = np.maximum(sums(degree), 1e-9)
-    scale = (degree + (volumes / labeling.sizes)[labels]) ** -0.5
+    scale = (degree + _REGULARISATION * (volumes / labeling.sizes)[labels]) ** -0.5
     tridiagonal = np.zeros((k, _STEPS + 1, _STEPS + 1))
     basis, previous, lengths = [], np.zeros(n), np.zeros(k)
     current, _ = normalised(search.random.random_sample(n) - 0.5)

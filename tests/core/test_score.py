@@ -8,7 +8,7 @@ from scipy.special import gammaln, xlogy
 
 from dpl_spark.core import degree_prior
 from dpl_spark.core.measures import modularity
-from dpl_spark.core.merging import merge_path, regroup
+from dpl_spark.core.merging import MODULARITY_WEIGHT, merge_path, regroup
 from dpl_spark.core.score import Scorer
 
 
@@ -47,7 +47,11 @@ def test_each_merge_is_the_best_of_all_pairs(model, seed):
         likelihood = xlogy(counts, counts).sum() / 2 - volumes @ np.log(
             members if model == "sbm" else volumes
         )
-        return likelihood + gammaln(members + 1).sum() + modularity(counts) * counts.sum() / 2
+        return (
+            likelihood
+            + gammaln(members + 1).sum()
+            + MODULARITY_WEIGHT * modularity(counts) * counts.sum() / 2
+        )
 
     path = list(merge_path(block_counts, sizes, scorer))
     assert [groups.max() + 1 for groups in path] == list(range(10, 0, -1))

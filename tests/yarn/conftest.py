@@ -36,8 +36,8 @@ class Cluster:
             "spark.yarn.jars": f"local:{self.spark_home}/jars/*",  # as on a cluster with Spark installed
             "spark.yarn.maxAppAttempts": 1,
             "spark.scheduler.minRegisteredResourcesRatio": 1,
-            "spark.scheduler.maxRegisteredResourcesWaitingTime": "180s",
-            "spark.yarn.am.waitTime": "300s",
+            "spark.scheduler.maxRegisteredResourcesWaitingTime": "900s",  # a busy node unpacks the archive slowly
+            "spark.yarn.am.waitTime": "900s",
             "spark.eventLog.enabled": "true",
             "spark.eventLog.dir": (self.folder / "events").as_uri(),
             "spark.eventLog.compress": "false",
@@ -62,7 +62,7 @@ class Cluster:
             input=stdin,
             capture_output=True,
             text=True,
-            timeout=900,
+            timeout=1500,
         )
 
     def explain(self, done):
