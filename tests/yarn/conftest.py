@@ -36,7 +36,7 @@ class Cluster:
             "spark.yarn.jars": f"local:{self.spark_home}/jars/*",  # as on a cluster with Spark installed
             "spark.yarn.maxAppAttempts": 1,
             "spark.scheduler.minRegisteredResourcesRatio": 1,
-            "spark.scheduler.maxRegisteredResourcesWaitingTime": "900s",  # a busy node unpacks the archive slowly
+            "spark.scheduler.maxRegisteredResourcesWaitingTime": "900s",  # unpacking can be slow
             "spark.yarn.am.waitTime": "900s",
             "spark.eventLog.enabled": "true",
             "spark.eventLog.dir": (self.folder / "events").as_uri(),
