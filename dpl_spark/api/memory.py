@@ -94,7 +94,8 @@ def estimate_memory(job: Job, executors: int | None = None, cores: int = DEFAULT
     workers_per_core = (_PYTHON + piece) + (_PYTHON + fit_worker + partition)
     cached = _CACHED_COPIES * job.block_bytes / executors
 
-    splitting = job.n_rows * job.bytes_per_row + _SPLIT_COPIES * job.block_bytes
+    # In one process the phases add up, since the allocators keep much of what an earlier phase has freed.
+    splitting = job.n_rows * job.bytes_per_row + cores * piece + _SPLIT_COPIES * job.block_bytes
     return Estimate(
         executors=executors,
         executor_cores=cores,
@@ -102,7 +103,7 @@ def estimate_memory(job: Job, executors: int | None = None, cores: int = DEFAULT
         driver_jvm=_HEAP + _OFF_HEAP + one_pass,
         executor_python=round(cores * workers_per_core),
         executor_jvm=round(_HEAP + _OFF_HEAP + (cached + one_pass) / _STORAGE_FRACTION),
-        in_process=_PYTHON + max(graph + splitting, job.block_bytes + driver),
+        in_process=round(_PYTHON + splitting + driver),
     )
 
 
