@@ -60,3 +60,24 @@ def sum_by_label(chunks: list[Counts], row_labels: Array, k: int) -> Any:
 
 def row_totals(counts: Counts) -> Array:
     return np.asarray(counts @ np.ones(counts.shape[1]))
+
+
+def heaviest_columns(counts: Any, default: int) -> Array:
+    """Each CSR row's first largest column, or `default` for an empty row.
+
+    SciPy's own `argmax` loops over the rows in Python.
+    """
+    counts.sum_duplicates()
+    filled = np.flatnonzero(np.diff(counts.indptr))
+    columns = np.full(counts.shape[0], default)
+    if len(filled):
+        columns[filled] = counts.indices[first_maxima(counts.data, counts.indptr[filled])]
+    return columns
+
+
+def first_maxima(values: Array, starts: Array) -> Array:
+    """The position of the first largest value in each run. Runs begin at `starts`, and none is empty."""
+    best = np.repeat(np.maximum.reduceat(values, starts), np.diff(starts, append=len(values)))
+    winners = np.flatnonzero(values == best)
+    positions: Array = winners[np.searchsorted(winners, starts)]
+    return positions

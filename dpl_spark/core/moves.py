@@ -7,7 +7,7 @@ from scipy import sparse
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
-from dpl_spark.core.counts import adjacency
+from dpl_spark.core.counts import adjacency, first_maxima
 from dpl_spark.core.hashing import node_uniforms
 
 _MOVING_SHARE = 0.6  # were all to move at once, neighbours would swap groups for ever
@@ -35,10 +35,8 @@ def best_moves(block: RowBlock, groups: Array, pull: Array, key: int, strength: 
     staying = np.add.reduceat(links.data * at_home, starts)
     staying -= weight * (pull[current[movers]] - weight * pull[-1])
     gains[at_home] = -np.inf
-    best = np.maximum.reduceat(gains, starts)
-    winners = np.flatnonzero(gains == np.repeat(best, lengths))
-    targets = links.indices[winners[np.searchsorted(winners, starts)]]
+    best = first_maxima(gains, starts)
 
     moved = current.copy()
-    moved[movers] = np.where(best > staying, targets, current[movers])
+    moved[movers] = np.where(gains[best] > staying, links.indices[best], current[movers])
     return moved

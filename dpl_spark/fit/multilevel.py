@@ -14,7 +14,7 @@ from scipy import sparse
 
 from dpl_spark.core.arrays import Array, narrow
 from dpl_spark.core.block import RowBlock
-from dpl_spark.core.counts import adjacency
+from dpl_spark.core.counts import adjacency, heaviest_columns
 from dpl_spark.core.hashing import node_uniforms
 from dpl_spark.core.moves import best_moves
 from dpl_spark.fit import budget
@@ -73,10 +73,7 @@ def _gather_groups(search: Search, links: Any, strength: Array, resolution: floa
 def _attach_to_largest(links: Any, strength: Array, most: int) -> Array:
     """Keep the largest groups; each other joins the one it is best linked to, or else a group of strays."""
     kept = np.argsort(-strength, kind="stable")[: most - 1]
-    to_kept = links[:, kept].tocsr()
-    coarser: Array = np.where(
-        to_kept.getnnz(axis=1) > 0, np.asarray(to_kept.argmax(axis=1)).ravel(), most - 1
-    )
+    coarser = heaviest_columns(links[:, kept].tocsr(), most - 1)
     coarser[kept] = np.arange(len(kept))
     return coarser
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dpl_spark.core.arrays import Array, narrow
 from dpl_spark.core.block import RowBlock
-from dpl_spark.core.counts import adjacency
+from dpl_spark.core.counts import adjacency, heaviest_columns
 from dpl_spark.fit.descent import descend
 from dpl_spark.fit.search import Labeling, Search
 from dpl_spark.fit.split import at_least
@@ -34,10 +34,5 @@ def _spread(labels: Array, unknown: int, block: RowBlock) -> Array:
     """Give each unlabelled row the label that weighs most among its neighbours, if any has one."""
     own = labels[block.nodes].copy()
     rows = np.flatnonzero(own == unknown)
-    counts = adjacency(block, unknown + 1, labels)[rows][:, :unknown]
-    reached = counts.getnnz(axis=1) > 0
-    if reached.any():
-        counts = counts[reached]
-        counts.sum_duplicates()
-        own[rows[reached]] = np.asarray(counts.argmax(axis=1)).ravel()
+    own[rows] = heaviest_columns(adjacency(block, unknown + 1, labels)[rows][:, :unknown], unknown)
     return own
