@@ -2,3 +2,5 @@
 
 MAX_NODES = 2**31 - 2  # node numbers are 32-bit
 MAX_LINE_BYTES = 1 << 20
+# On Spark, ids beyond this stay on the executors. An integer counts 8 bytes, and text its length and 8 more.
+DRIVER_ID_BYTES = 16 << 20
