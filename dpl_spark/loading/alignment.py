@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,12 +13,26 @@ from dpl_spark.core.arrays import Array
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.tables.id_matching import match_ids
 from dpl_spark.limits import MAX_NODES
+from dpl_spark.loading.graph import LoadedGraph
+from dpl_spark.loading.inputs import load_labels
 from dpl_spark.progress import Progress
 
 _SMALL_NUMBERS = 1000
 # Each warm start gives new communities numbers above all earlier ones, so our own may be far apart.
 _OWN_NUMBERS = 1 << 24
 _OWN_NUMBERS_PER_ROW = 4
+
+
+@dataclass(frozen=True)
+class GivenLabels:
+    table: pa.Table
+
+    def count_communities(self) -> int:
+        return len(self.table["community"].unique())
+
+
+def open_labels(labels: Any, spark: Any, progress: Progress) -> GivenLabels:
+    return GivenLabels(load_labels(labels, spark, progress))
 
 
 def align(labels: pa.Table, ids: pa.Array, what: str) -> tuple[Array, int]:
@@ -53,8 +70,12 @@ def no_overlap(labels: pa.Table, ids: pa.Array, what: str) -> DplSparkError:
     )
 
 
-def warm_start(earlier: pa.Table, ids: pa.Array, progress: Progress) -> Array:
-    """Each node's earlier community, or -1 for a new one."""
+def warm_start(given: Any, loaded: Any, progress: Progress) -> Array:
+    """The earlier community of each node with an edge, or -1 for a new one."""
+    earlier, ids = given, loaded
+    if isinstance(loaded, LoadedGraph):
+        earlier, ids = loaded.matchable(given.table, "initial labels")
+        ids = ids[: loaded.engine.graph.n_nodes]
     if "degree" in earlier.column_names and pa.types.is_integer(earlier["degree"].type):
         # Nodes without an edge were put in the largest community by rule, not by evidence.
         earlier = earlier.filter(pc.not_equal(earlier["degree"], 0).fill_null(True))
