@@ -20,11 +20,11 @@ from dpl_spark.fit.fit_options import FitOptions
 from dpl_spark.fit.outcome import Fit
 from dpl_spark.fit.tree.leaves import Blocks
 from dpl_spark.fit.tree.size_bounds import place_isolated, possible_k
+from dpl_spark.io.label_rows import HeldIds, LabelRows, count_by
 from dpl_spark.io.tables.binary_ids import sort_by_id
-from dpl_spark.loading.alignment import warm_start
+from dpl_spark.loading.alignment import open_labels, warm_start
 from dpl_spark.loading.graph import LoadedGraph, load_graph
 from dpl_spark.loading.in_memory import EDGE_COLUMNS
-from dpl_spark.loading.inputs import load_labels
 from dpl_spark.loading.requests import FitRequest, fit_request
 from dpl_spark.loading.session_choice import choose_engine, session_for, session_of
 from dpl_spark.progress import Progress
@@ -149,20 +149,23 @@ def detect_communities(
     callers = session_of(edges, spark)
     paths = [edges, nodes, initial_labels, checkpoint_dir]
     with session_for(callers, paths, engine, master, remote) as session:
-        return Communities(run_fit(request, session, Progress(quiet)), callers)
+        return Communities(run_fit(request, session, Progress(quiet), collect=callers is None), callers)
 
 
-def run_fit(request: FitRequest, spark: Any, progress: Progress) -> Fitted:
-    """Load the graph, fit it and free it. `spark` is None to do all of that in-process."""
+def run_fit(request: FitRequest, spark: Any, progress: Progress, collect: bool = False) -> Fitted:
+    """Load the graph, fit it and free it. `spark` is None to do all of that in-process.
+
+    The ids of a large graph stay on the cluster with the result, unless they are to be collected.
+    """
     started, options = time.perf_counter(), request.options
     engine_name = choose_engine(request.graph.engine, spark)
     checkpoint = earlier = initial = None
     if request.checkpoint_dir is not None:
         checkpoint = FolderCheckpoint(request.checkpoint_dir, request, spark, progress)
     if request.initial_labels is not None:
-        earlier = load_labels(request.initial_labels, spark, progress)
+        earlier = open_labels(request.initial_labels, spark, progress)
         if request.k_from_initial_labels:  # a bound for the memory check, until the nodes are known
-            options = replace(options, k_max=max(len(earlier["community"].unique()), 1))
+            options = replace(options, k_max=max(earlier.count_communities(), 1))
 
     def preflight(n_nodes: int, n_rows: int) -> None:
         weighted, settings = request.graph.reading.weight is not None, request.graph.settings
@@ -177,9 +180,9 @@ def run_fit(request: FitRequest, spark: Any, progress: Progress) -> Fitted:
                 "ask for fewer communities"
             )
         if earlier is not None:
-            initial = _initial_labels(loaded, earlier, progress)
+            initial = warm_start(earlier, loaded, progress)
             if request.k_from_initial_labels:
-                k = int(np.count_nonzero(np.bincount(initial[initial >= 0])))
+                k = int(np.count_nonzero(count_by(initial, 0, where=initial >= 0)))
                 options = replace(options, k_min=k, k_max=k)
         if options.bounds_sizes:
             fewest, _ = possible_k(options, graph.n_nodes, len(loaded.ids))
@@ -190,11 +193,17 @@ def run_fit(request: FitRequest, spark: Any, progress: Progress) -> Fitted:
         found = fit(loaded.engine, options, progress, initial, checkpoint)
         with progress.phase("label"):
             labels, blocks = _label_table(loaded, found, options.max_size)
+            labels = labels.collected() if collect else labels
         counts, k = sparse.csr_array(found.block_counts), len(sizes_of(labels, len(found.sizes)))
         counts.resize((k, k))  # nodes without an edge may have needed communities of their own
         found = replace(found, block_counts=counts)
         figures = _figures(loaded, found, options, labels)
         figures["passes"] = len(loaded.engine.traffic) - passes_to_build
+        if labels.on_cluster:
+            loaded.ids.keep()
+            progress.say(
+                f"the labels of {len(labels):,} nodes are {loaded.ids.where}, until the result is freed"
+            )
     summary = Summary.from_dict({**figures, **run_record(progress, started)})
     columns = {
         name: value for name in EDGE_COLUMNS if (value := getattr(request.graph.reading, name)) is not None
@@ -216,33 +225,42 @@ def run_record(progress: Progress, started: float) -> dict[str, Any]:
     }
 
 
-def _initial_labels(loaded: LoadedGraph, earlier: pa.Table, progress: Progress) -> Array:
-    earlier, ids = loaded.matchable(earlier, "initial labels")
-    return warm_start(earlier, ids[: loaded.engine.graph.n_nodes], progress)
-
-
-def _label_table(loaded: LoadedGraph, found: Fit, max_size: int | None) -> tuple[pa.Table, Blocks | None]:
+def _label_table(loaded: LoadedGraph, found: Fit, max_size: int | None) -> tuple[LabelRows, Blocks | None]:
     """The graph says nothing of a node without an edge, so it gets the best guess from the shares alone."""
-    extra = (0, len(loaded.ids) - len(found.labels))
-    isolated = place_isolated(found.sizes, extra[1], max_size)
-    shares = np.append(found.sizes / found.sizes.sum(), 0)
+    ids, order = _in_row_order(loaded)
+
+    def rows(linked: Array, others: Any) -> Array:
+        column = np.empty(len(order), linked.dtype)
+        column[: len(linked)], column[len(linked) :] = linked, others
+        in_order: Array = column[order]  # `take` would copy the order to 64 bits
+        return in_order
+
+    isolated = place_isolated(found.sizes, len(order) - len(found.labels), max_size)
+    shares, degree = np.append(found.sizes / found.sizes.sum(), 0), loaded.engine.graph.degree
+    k = max(len(found.sizes), int(isolated.max(initial=0)) + 1)
     columns = {
-        "id": loaded.ids,
-        "community": np.concatenate([found.labels, isolated], dtype=np.int32),
-        "probability": np.append(found.probability, shares.take(isolated, mode="clip")),
-        "degree": np.pad(loaded.engine.graph.degree, extra),
+        "community": rows(narrow(found.labels, k), isolated),
+        "probability": rows(found.probability, shares.take(isolated, mode="clip")),
+        "degree": rows(narrow(degree, int(degree.max()) + 1), 0),
     }
     if loaded.sides is not None:
-        columns["side"] = loaded.sides
-    if (blocks := found.blocks) is None:
-        return sort_by_id(pa.table(columns)), None
-    k = blocks.pooled.k
-    columns["block"] = np.pad(narrow(blocks.labels, k + 1), extra, constant_values=k)
-    labels = sort_by_id(pa.table(columns))
-    return labels.drop(["block"]), replace(blocks, labels=labels["block"].to_numpy())
+        columns["side"] = loaded.sides.take(order)
+    if (blocks := found.blocks) is not None:
+        blocks = replace(blocks, labels=rows(narrow(blocks.labels, blocks.pooled.k + 1), blocks.pooled.k))
+    return LabelRows(ids, pa.table(columns)), blocks
 
 
-def _figures(loaded: LoadedGraph, found: Fit, options: FitOptions, labels: pa.Table) -> dict[str, Any]:
+def _in_row_order(loaded: LoadedGraph) -> tuple[pa.ChunkedArray | HeldIds, Array]:
+    """The ids, and the node of each."""
+    if not isinstance(loaded.ids, pa.Array):
+        return HeldIds(loaded.ids), loaded.ids.order
+    sides = {} if loaded.sides is None else {"side": loaded.sides}
+    nodes = np.arange(len(loaded.ids), dtype=np.int32)
+    table = sort_by_id(pa.table({"id": loaded.ids, "node": nodes, **sides}))
+    return table["id"], table["node"].to_numpy()
+
+
+def _figures(loaded: LoadedGraph, found: Fit, options: FitOptions, labels: LabelRows) -> dict[str, Any]:
     graph, sizes = loaded.engine.graph, sizes_of(labels, len(found.sizes))
     return {
         **loaded.counts(),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,18 @@ import pyarrow.compute as pc
 from scipy import sparse
 
 from dpl_spark.api.predict_spark import predict_on_spark
+from dpl_spark.core.arrays import membership
 from dpl_spark.errors import DplSparkError
+from dpl_spark.io.label_rows import LabelRows
 from dpl_spark.io.tables.binary_ids import cast_ids, sort_by_id, storage
-from dpl_spark.io.tables.id_matching import match_ids
+from dpl_spark.io.tables.id_matching import distinct_ids, match_ids
 from dpl_spark.loading.inputs import load_edges
 from dpl_spark.loading.requests import is_path, read_options
 from dpl_spark.loading.session_choice import is_dataframe, session_for, session_of
-from dpl_spark.loading.sides import tag_edges
+from dpl_spark.loading.sides import Tagging, tag_edges
 from dpl_spark.progress import Progress
 from dpl_spark.spark.frames import to_dataframe, to_table
-from dpl_spark.storage.label_table import level_columns
+from dpl_spark.storage.label_table import level_columns, with_an_edge
 from dpl_spark.storage.saved_model import Fitted
 
 
@@ -32,14 +35,12 @@ def predict(fitted: Fitted, new_edges: Any, reading: dict[str, Any], spark: Any,
     with session_for(callers, [new_edges], "auto" if is_path(new_edges) else "local") as session:
         kinds = {"directed": fitted.summary.directed, "bipartite": fitted.summary.bipartite}
         edges = load_edges(new_edges, options, session, progress, **kinds).data
-        known, tagging = fitted.known, None
-        if fitted.summary.bipartite:
-            edges, tagging = tag_edges(edges)
-            known = tagging.tag_table(known)
+        tagged, tagging = tag_edges(edges) if fitted.summary.bipartite else (edges, None)
+        labels, known = fitted.labels.select("community", "degree", "side"), partial(_known, tagging)
         if is_dataframe(edges):
-            predicted = predict_on_spark(known, fitted.mixture, edges, fitted.has_directions)
+            predicted = predict_on_spark(labels, known, fitted.mixture, tagged, fitted.has_directions)
         else:
-            predicted = _predict_in_process(fitted, known, edges, progress)
+            predicted = _predict_in_process(fitted, known(_at_the_ends(labels, edges)), tagged, progress)
         if tagging is not None:
             predicted = tagging.untag_table(predicted)
         if fitted.summary.levels:
@@ -47,6 +48,24 @@ def predict(fitted: Fitted, new_edges: Any, reading: dict[str, Any], spark: Any,
         if not is_dataframe(predicted):
             return predicted if tagging is None else sort_by_id(predicted)
         return predicted if callers is not None else sort_by_id(to_table(predicted))
+
+
+def _known(tagging: Tagging | None, labels: pa.Table) -> pa.Table:
+    """The id and community of the nodes with an edge: the others' labels rest on no evidence."""
+    return with_an_edge(labels) if tagging is None else tagging.tag_table(with_an_edge(labels))
+
+
+def _at_the_ends(labels: LabelRows, edges: pa.Table) -> pa.Table:
+    """The labels of the ids that the edges have."""
+    return pa.concat_tables(labels.map("find ids", partial(_among, distinct_ids(_ends(edges)))))
+
+
+def _among(ids: pa.Array, labels: pa.Table) -> pa.Table:
+    return labels.take(np.flatnonzero(match_ids(labels["id"], ids) >= 0))
+
+
+def _ends(edges: pa.Table) -> pa.ChunkedArray:
+    return pa.chunked_array(edges["src"].chunks + edges["dst"].chunks, edges["src"].type)
 
 
 def _with_levels(fitted: Fitted, predicted: Any) -> Any:
@@ -77,7 +96,7 @@ def _fitted_columns(fitted: Fitted, new_edges: Any) -> dict[str, Any]:
 
 
 def _predict_in_process(fitted: Fitted, members: pa.Table, edges: pa.Table, progress: Progress) -> pa.Table:
-    ends = storage(pa.chunked_array(edges["src"].chunks + edges["dst"].chunks, edges["src"].type))
+    ends = storage(_ends(edges))
     ids = pc.unique(ends).sort()
     near = pc.index_in(ends, value_set=ids).to_numpy()  # each row once from either end
     ids = cast_ids(ids, edges["src"].type)
@@ -95,11 +114,10 @@ def _predict_in_process(fitted: Fitted, members: pa.Table, edges: pa.Table, prog
     rows = sparse.csr_matrix((weights[kept], (near[kept], far[kept])), (len(ids), n_ways * len(ids)))[new]
     if not weighted:
         rows.data[:] = 1  # repeats are one edge
-    communities = members["community"].to_numpy()[position[known]]
-    shape = (len(ids), fitted.n_numbers)
-    membership = sparse.csr_matrix((np.ones(len(known)), (known, communities)), shape=shape)
+    by_community = membership(members["community"].to_numpy()[position[known]], fitted.n_numbers).T
+    counts = [rows[:, known + way * len(ids)] @ by_community for way in range(n_ways)]
 
-    community, probability = fitted.mixture.classify(rows @ sparse.block_diag([membership] * n_ways))
+    community, probability = fitted.mixture.classify(sparse.csr_matrix(sparse.hstack(counts)))
     if fitted.has_directions:
         rows = rows[:, : len(ids)] + rows[:, len(ids) :]
     degree = np.diff(rows.indptr).astype(np.int32)

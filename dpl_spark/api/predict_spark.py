@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -12,20 +12,26 @@ from scipy import sparse
 
 from dpl_spark.core.mixture import Mixture
 from dpl_spark.core.rates import SparseMixture
+from dpl_spark.io.label_rows import LabelRows
 from dpl_spark.io.tables.bad_rows import refuse_bad_frame
 from dpl_spark.io.tables.binary_ids import cast_ids, is_binary
-from dpl_spark.spark.frames import to_dataframe
 from dpl_spark.spark.pickling import portable
 
 _INTEGER_TYPES = ("tinyint", "smallint", "int", "bigint")
 
 
-def predict_on_spark(known: pa.Table, mixture: Mixture | SparseMixture, edges: Any, directed: bool) -> Any:
-    """`known` has id and community; `edges` has src, dst and perhaps weight."""
+def predict_on_spark(
+    labels: LabelRows,
+    known: Callable[[pa.Table], pa.Table],
+    mixture: Mixture | SparseMixture,
+    edges: Any,
+    directed: bool,
+) -> Any:
+    """`known` makes id and community of the labels that count; `edges` has src, dst and perhaps weight."""
     id_type, weighted = dict(edges.dtypes)["src"], "weight" in edges.columns
     refuse_bad_frame(edges)
-    known, key_type = join_keys(known, id_type)
-    members = to_dataframe(edges.sparkSession, known)
+    members = labels.to_frame(edges.sparkSession, partial(_known_keys, known, id_type))
+    key_type = dict(members.dtypes)["id"]
 
     # One scan gives both directions, so input that changes when it is recomputed stays symmetric.
     halves = edges.selectExpr(
@@ -52,16 +58,20 @@ def predict_on_spark(known: pa.Table, mixture: Mixture | SparseMixture, edges: A
     return rows.mapInArrow(portable(partial(_classify, mixture)), schema)
 
 
-def join_keys(table: pa.Table, other_type: str) -> tuple[pa.Table, str]:
+def join_keys(other_type: str, table: pa.Table) -> pa.Table:
     """`table` with its first column, the ids, in a Spark type that ids of `other_type` can be cast to.
 
     Integers meet text by their spelling: Spark's own coercion would take "007" for 7, or fail on "a".
     """
     if other_type == "binary" and is_binary(table["id"].type):
-        return table, "binary"
+        return table.set_column(0, "id", cast_ids(table["id"], pa.binary()))
     integers = other_type in _INTEGER_TYPES and pa.types.is_signed_integer(table["id"].type)
     ids = cast_ids(table["id"], pa.int64() if integers else pa.string())
-    return table.set_column(0, "id", ids), "bigint" if integers else "string"
+    return table.set_column(0, "id", ids)
+
+
+def _known_keys(known: Callable[[pa.Table], pa.Table], other_type: str, labels: pa.Table) -> pa.Table:
+    return join_keys(other_type, known(labels))
 
 
 def _aggregate(frame: Any, keys: list[str], *expressions: str) -> Any:

@@ -14,6 +14,7 @@ import pyarrow as pa
 from dpl_spark.api.predict import predict
 from dpl_spark.core.arrays import Array
 from dpl_spark.errors import DplSparkError
+from dpl_spark.io.label_rows import LabelRows
 from dpl_spark.io.output import Outputs, check_target
 from dpl_spark.loading.requests import path_text
 from dpl_spark.loading.session_choice import session_for, session_of
@@ -21,8 +22,6 @@ from dpl_spark.options import whole_number
 from dpl_spark.progress import Progress
 from dpl_spark.report.communities import community_table
 from dpl_spark.report.page import notebook_html, plots
-from dpl_spark.spark.frames import to_dataframe
-from dpl_spark.storage.label_table import label_columns
 from dpl_spark.storage.saved_model import Fitted
 from dpl_spark.storage.summary import Summary
 
@@ -30,7 +29,7 @@ _SIZES_SHOWN = 12
 
 
 class Communities:
-    """A fitted graph. It lives on the driver, and holds nothing on the executors.
+    """A fitted graph. It lives on the driver, but a large graph's ids stay on the cluster: see `unpersist`.
 
     Get one from `detect_communities` or `load`. The examples of its members go on from the one below.
 
@@ -69,7 +68,7 @@ class Communities:
         >>> found.labels.column_names
         ['id', 'community', 'probability', 'degree']
         """
-        return self._as_the_input(self.to_arrow())
+        return self.to_arrow() if self._spark is None else self._as_the_input(self._fitted.labels)
 
     def cut(self, k: int) -> Any:
         """The labels at another K, from the fit's tree and without the graph.
@@ -96,11 +95,11 @@ class Communities:
                 f"the tree has {n_leaves:,} groups at its finest, so it cannot be cut into {k:,}; "
                 f"fit again with k={k}"
             )
-        labels = self.to_arrow().select(label_columns(self.summary.bipartite, None)).drop(["probability"])
-        return self._as_the_input(labels.set_column(1, "community", pa.array(self._fitted.cut(k))))
+        labels = self._fitted.labels.select("community", "degree", "side")
+        return self._as_the_input(labels.with_column("community", self._fitted.cut(k)))
 
     def to_arrow(self) -> pa.Table:
-        """The labels on the driver, whatever the input was.
+        """The labels on the driver, whatever the input was. For a large result, each call collects the ids.
 
         Returns
         -------
@@ -112,7 +111,23 @@ class Communities:
         >>> found.to_arrow()["id"].to_pylist()[:3]
         ['a', 'b', 'c']
         """
-        return self._fitted.labels
+        return self._fitted.labels.to_arrow()
+
+    def unpersist(self) -> None:
+        """Free what a large result holds on the cluster, now and not only when it is dropped.
+
+        A result is large if its labels are a DataFrame and its ids take more than 16 MiB. Afterwards it still
+        has its summary and plots, but nothing that needs the ids. A small result stays whole.
+
+        Examples
+        --------
+        >>> found.unpersist()
+        >>> found.summary.k
+        2
+        """
+        self._fitted.labels.free()
+        if self._fitted.labels.on_cluster:
+            vars(self).pop("labels", None)
 
     @property
     def summary(self) -> Summary:
@@ -238,11 +253,16 @@ class Communities:
         >>> dpl_spark.load("model").summary == found.summary
         True
         """
-        with _writing(path, overwrite) as (outputs, target):
+        with self._writing(path, overwrite) as (outputs, target):
             outputs.folder(target, self._fitted.files())
 
     def write_labels(
-        self, path: str | os.PathLike[str], *, overwrite: bool = False, raw_ids: bool = False
+        self,
+        path: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        raw_ids: bool = False,
+        parts: bool = False,
     ) -> None:
         """Write the labels to one file, as the command does.
 
@@ -254,6 +274,8 @@ class Communities:
             Replace earlier output, once the new one is whole.
         raw_ids : bool, default False
             In CSV and TSV, put no apostrophe before ids that a spreadsheet would run as formulas.
+        parts : bool, default False
+            Write a folder of Parquet files in place of one file. A large result's executors write them.
 
         Examples
         --------
@@ -262,8 +284,8 @@ class Communities:
         ...     print(file.readline().strip())
         id,community,probability,degree
         """
-        with _writing(path, overwrite) as (outputs, target):
-            outputs.labels(self._fitted.labels, target, Progress(quiet=True), raw_ids=raw_ids)
+        with self._writing(path, overwrite) as (outputs, target):
+            outputs.labels(self._fitted.labels, target, Progress(quiet=True), raw_ids, parts)
 
     def write_report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the report: one HTML page that needs no network.
@@ -282,7 +304,7 @@ class Communities:
         ...     "<svg" in file.read()
         True
         """
-        with _writing(path, overwrite) as (outputs, target):
+        with self._writing(path, overwrite) as (outputs, target):
             outputs.file(target, self._fitted.report())
 
     def __repr__(self) -> str:
@@ -292,12 +314,27 @@ class Communities:
             f"modularity={summary.modularity:.3f}, converged={summary.converged}, sizes=[{_sizes(summary)}])"
         )
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         fitted = self._fitted
+        if not fitted.labels.has_ids:
+            return None  # the notebook then shows the repr
         return notebook_html(self.summary.to_dict(), fitted.labels, fitted.block_counts, fitted.tree)
 
-    def _as_the_input(self, table: pa.Table) -> Any:
-        return table if self._spark is None else to_dataframe(self._spark, table)
+    def _labels_on_cluster(self) -> Any:
+        """The DataFrame of a large result; None where the ids are on the driver."""
+        return self.labels if self._fitted.labels.on_cluster else None
+
+    def _as_the_input(self, rows: LabelRows) -> Any:
+        return rows.to_arrow() if self._spark is None else rows.to_frame(self._spark)
+
+    @contextmanager
+    def _writing(self, path: str | os.PathLike[str], overwrite: bool) -> Iterator[tuple[Outputs, str]]:
+        """With the session of the ids, or else one that is live now: that of the fit may have stopped."""
+        target = path_text(path, "output")
+        with session_for(self._fitted.labels.spark, [target]) as spark:
+            check_target(target, overwrite, spark)
+            with Outputs(spark) as outputs:
+                yield outputs, target
 
 
 def load(path: str | os.PathLike[str], spark: Any = None) -> Communities:
@@ -340,16 +377,6 @@ def describe(summary: Summary) -> str:
         f"{ending} after {summary.rounds} {'round' if summary.rounds == 1 else 'rounds'}; "
         f"{summary.seconds['total']:.1f} s on the {summary.engine} engine"
     )
-
-
-@contextmanager
-def _writing(path: str | os.PathLike[str], overwrite: bool) -> Iterator[tuple[Outputs, str]]:
-    """With the session that is live now, if any: that of the fit may have been stopped."""
-    target = path_text(path, "output")
-    with session_for(None, [target]) as spark:
-        check_target(target, overwrite, spark)
-        with Outputs(spark) as outputs:
-            yield outputs, target
 
 
 def _sizes(summary: Summary) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from dpl_spark.api.detect import run_fit, run_record
 from dpl_spark.api.result import describe
 from dpl_spark.cli.arguments import add_graph_arguments, add_options
 from dpl_spark.cli.collisions import refuse_collisions
-from dpl_spark.io.output import Outputs, check_target
+from dpl_spark.io.output import Outputs, check_target, delimiter_of
 from dpl_spark.loading.option_tables import FIT
 from dpl_spark.loading.requests import fit_request, path_text
 from dpl_spark.loading.session_choice import session_for
@@ -37,6 +38,7 @@ def add_parser(subparsers: Any) -> None:
         required=True,
         help="the labels: a .csv or .tsv file, or else Parquet",
     )
+    add("--parts", action="store_true", help="make OUT a folder of Parquet files, which the executors write")
     add("--summary", metavar="FILE.json", help="also write the figures of the fit")
     add("--report", metavar="FILE.html", help="also write a page of plots that needs no network")
     add("--save-model", metavar="DIR", help="also write a model that dpl_spark.load opens")
@@ -56,6 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.initial_labels == arguments.output:  # read first and replaced last, as a daily job wants
         del protected["--initial-labels"]
     refuse_collisions(targets, protected, _paths(arguments, "--checkpoint-dir", "--scratch-dir"))
+    delimiter_of(targets["--output"], arguments.parts)  # refuses a clash before the fit
 
     progress = Progress(arguments.quiet)
     paths = [*targets.values(), *sources.values(), request.checkpoint_dir]
@@ -66,9 +69,12 @@ def run(arguments: argparse.Namespace) -> None:
         for target in targets.values():
             check_target(target, arguments.overwrite, spark)
         fitted = run_fit(request, spark, progress)
-        with Outputs(spark) as outputs:
+        with ExitStack() as held, Outputs(spark) as outputs:
+            held.callback(fitted.labels.free)
             with progress.phase("write"):
-                outputs.labels(fitted.labels, targets["--output"], progress, raw_ids=arguments.raw_ids)
+                outputs.labels(
+                    fitted.labels, targets["--output"], progress, arguments.raw_ids, arguments.parts
+                )
             fitted = replace(fitted, summary=replace(fitted.summary, **run_record(progress, started)))
             if "--summary" in targets:
                 outputs.file(targets["--summary"], json_text(fitted.summary.to_dict()).encode())

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from types import TracebackType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.fs.filesystem import FileSystem, join, split, staging_prefix
 from dpl_spark.io.fs.paths import filesystem
-from dpl_spark.io.label_text import guard_formulas, write_text
+from dpl_spark.io.label_rows import LabelRows
+from dpl_spark.io.label_text import write_text
+from dpl_spark.io.parquet_parts import write_parts
+from dpl_spark.io.parquet_pieces import parquet_piece, write_joined
 from dpl_spark.progress import Progress
 
 if TYPE_CHECKING:
@@ -48,26 +51,40 @@ class Outputs:
                 for path, (files, _) in self._staged.items():
                     _clear_killed_runs(files, path)
 
-    def labels(self, table: pa.Table, path: str, progress: Progress, raw_ids: bool = False) -> None:
-        """One CSV or TSV file if the name ends so, and otherwise one Parquet file."""
-        delimiter = _DELIMITER_BY_EXTENSION.get(os.path.splitext(path)[1].lower())
+    def labels(
+        self,
+        table: pa.Table | LabelRows,
+        path: str,
+        progress: Progress,
+        raw_ids: bool = False,
+        parts: bool = False,
+    ) -> None:
+        """One CSV or TSV file if the name ends so, and otherwise one Parquet file or a folder of `parts`."""
+        rows, delimiter = LabelRows.of(table), delimiter_of(path, parts)
         files, staged = self._stage(path)
+        if parts:
+            write_parts(rows, files, staged)
+            return
         with files.create(staged) as sink:
             if delimiter is None:
-                pq.write_table(table, sink)
+                _write_parquet(rows, sink)
             else:
-                write_text(table if raw_ids else guard_formulas(table, progress), sink, delimiter)
+                write_text(rows, sink, delimiter, progress, raw_ids)
 
     def file(self, path: str, data: bytes) -> None:
         files, staged = self._stage(path)
         with files.create(staged) as sink:
             sink.write(data)
 
-    def folder(self, path: str, files: dict[str, bytes]) -> None:
+    def folder(self, path: str, files: Mapping[str, bytes | LabelRows]) -> None:
+        """Labels go in as Parquet."""
         system, staged = self._stage(path, frozenset(name.partition("/")[0] for name in files))
         for name, data in files.items():
             with system.create(join(staged, name)) as sink:
-                sink.write(data)
+                if isinstance(data, LabelRows):
+                    _write_parquet(data, sink)
+                else:
+                    sink.write(data)
 
     def _stage(self, path: str, new_names: frozenset[str] = frozenset()) -> tuple[FileSystem, str]:
         files = filesystem(path, self._spark)
@@ -91,6 +108,16 @@ def write_labels(
 ) -> None:
     with Outputs(spark) as outputs:
         outputs.labels(table, path, progress, raw_ids)
+
+
+def delimiter_of(path: str, parts: bool) -> str | None:
+    """None for Parquet."""
+    delimiter = _DELIMITER_BY_EXTENSION.get(os.path.splitext(path)[1].lower())
+    if parts and delimiter is not None:
+        raise DplSparkError(
+            f"parts are Parquet, but {path} names a text file; name a folder, or leave parts out"
+        )
+    return delimiter
 
 
 def check_target(path: str, overwrite: bool, spark: SparkSession | None = None) -> None:
@@ -119,6 +146,10 @@ def check_target(path: str, overwrite: bool, spark: SparkSession | None = None) 
                 f"cannot write {path}: its folder lets no file be renamed ({cause}), "
                 "so no output could appear whole; write to another place, and copy it there"
             ) from None
+
+
+def _write_parquet(rows: LabelRows, sink: BinaryIO) -> None:
+    write_joined(rows.map("write labels", parquet_piece), sink)
 
 
 def _refuse_foreign_folder(files: FileSystem, path: str, new_names: frozenset[str] = frozenset()) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import pyarrow as pa
@@ -14,11 +16,11 @@ from dpl_spark.api.detect import detect_communities
 from dpl_spark.api.predict_spark import join_keys
 from dpl_spark.api.result import Communities
 from dpl_spark.errors import DplSparkError
+from dpl_spark.io.label_rows import LabelRows
 from dpl_spark.io.tables.binary_ids import storage
 from dpl_spark.io.tables.columns import SIDES
 from dpl_spark.ml.params import KEYWORDS, DPLParams
 from dpl_spark.ml.persistence import Persistent
-from dpl_spark.spark.frames import to_dataframe
 from dpl_spark.storage.label_table import level_columns
 from dpl_spark.storage.summary import Summary
 
@@ -80,11 +82,11 @@ class DPLModel(Model, DPLParams, Persistent):
             if name.lower() in map(str.lower, types):
                 raise DplSparkError(f"the column {name} already exists; set predictionCol or probabilityCol")
 
-        labels, key_type = join_keys(self.result.to_arrow().drop(["degree"]), types[id_name])
+        labels = self.result._fitted.labels.select("community", "probability", "side", *levels)
         ours = [_OURS + name for name in labels.column_names]
-        known = to_dataframe(dataset.sparkSession, labels.rename_columns(ours))
+        known = labels.to_frame(dataset.sparkSession, partial(join_keys, types[id_name])).toDF(*ours)
         ids = _column(id_name)
-        matches = ids.cast(key_type) == F.col(f"{_OURS}id")
+        matches = ids.cast(known.dtypes[0][1]) == F.col(f"{_OURS}id")
         if self.summary.bipartite:
             matches &= self._same_side(labels, dataset)
         joined, shares = dataset.join(known, matches, "left"), self.result.shares
@@ -99,11 +101,11 @@ class DPLModel(Model, DPLParams, Persistent):
             joined = joined.withColumn(name, F.col(_OURS + name))
         return joined.drop(*ours)
 
-    def _same_side(self, labels: pa.Table, dataset: DataFrame) -> Column:
+    def _same_side(self, labels: LabelRows, dataset: DataFrame) -> Column:
         """The vertices need a side only if some id is on both."""
         name = self.getOrDefault("sideCol")
         if name not in dataset.columns:
-            if len(pc.unique(storage(labels["id"]))) == len(labels):
+            if not _has_an_id_twice(labels):
                 return F.lit(True)
             raise DplSparkError(
                 f"some ids name a node on each side, and there is no column {name} to tell them apart; "
@@ -157,6 +159,18 @@ class DPL(Estimator[DPLModel], DPLParams, Persistent):
         model = DPLModel(detect_communities(dataset, **options))
         self._copyValues(model._resetUid(self.uid))
         return model
+
+
+def _has_an_id_twice(labels: LabelRows) -> bool:
+    """The ids are sorted, so the two are neighbours, though perhaps in two pieces."""
+
+    def look(table: pa.Table) -> tuple[bool, list[Any]]:
+        ids = storage(table["id"])
+        return len(pc.unique(ids)) < len(ids), ids[:1].to_pylist() + ids[len(ids) - 1 :].to_pylist()
+
+    pieces = list(labels.select().map("check ids", look))
+    ends = [ends for _, ends in pieces if ends]
+    return any(twice for twice, _ in pieces) or any(a[-1] == b[0] for a, b in pairwise(ends))
 
 
 def _column(name: str) -> Column:

@@ -21,6 +21,7 @@ from dpl_spark.api.result import Communities
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.fs.connect_files import literal
 from dpl_spark.io.fs.paths import join
+from dpl_spark.io.label_rows import LabelRows
 from dpl_spark.spark.failures import explained
 from dpl_spark.spark.frames import to_dataframe, to_table
 from dpl_spark.storage.saved_model import Fitted
@@ -90,7 +91,10 @@ class _Writer(MLWriter):
             if hasattr(stage, "result"):
                 metadata["model"] = stage.result._fitted.parameters()
                 for name, table in stage.result._fitted.tables().items():
-                    to_dataframe(spark, table).write.parquet(_table_path(path, name), mode)
+                    frame = (
+                        table.to_frame(spark) if isinstance(table, LabelRows) else to_dataframe(spark, table)
+                    )
+                    frame.write.parquet(_table_path(path, name), mode)
             # Last, so that a save that was cut short does not load.
             line = spark.createDataFrame([(json.dumps(metadata),)], "value string")
             line.coalesce(1).write.mode(mode).text(join(path, "metadata"))

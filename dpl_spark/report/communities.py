@@ -8,12 +8,14 @@ import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.measures import BlockCounts, conductance
+from dpl_spark.io.label_rows import PIECE_ROWS, LabelRows, count_by
 from dpl_spark.io.tables.columns import SIDES
+from dpl_spark.io.tables.id_matching import flat
 
 TOP_MEMBERS = 5
 
 
-def community_table(labels: pa.Table, block_counts: BlockCounts) -> pa.Table:
+def community_table(labels: pa.Table | LabelRows, block_counts: BlockCounts) -> pa.Table:
     """One row for each community that has a node, in the order of their numbers.
 
     `labels` has the columns id, community, probability and degree. The result has community, size, share,
@@ -22,37 +24,44 @@ def community_table(labels: pa.Table, block_counts: BlockCounts) -> pa.Table:
     """
     community = labels["community"].to_numpy()
     degree = labels["degree"].to_numpy()
-    all_sizes = np.bincount(community, minlength=block_counts.shape[0])
+    all_sizes = count_by(community, block_counts.shape[0])
     used = np.flatnonzero(all_sizes)
     sizes = all_sizes[used]
-    probability = labels["probability"].to_numpy()
     table = pa.table(
         {
             "community": used.astype(np.int32),
             "size": sizes.astype(np.int64),
             "share": sizes / len(community),
             "conductance": conductance(block_counts)[used],
-            "mean_degree": np.bincount(community, weights=degree)[used] / sizes,
-            "mean_probability": np.bincount(community, weights=probability)[used] / sizes,
-            "top_members": _top_members(labels["id"], community, degree, sizes),
+            "mean_degree": count_by(community, 0, degree)[used] / sizes,
+            "mean_probability": count_by(community, 0, labels["probability"])[used] / sizes,
+            "top_members": _top_members(labels, sizes),
         }
     )
     if "side" not in labels.column_names:
         return table
     for side in SIDES:
-        rows = np.flatnonzero(pc.equal(labels["side"].cast(pa.string()), side).to_numpy())
-        sizes = np.bincount(community[rows], minlength=len(all_sizes))[used]
-        top = _top_members(labels["id"].take(rows), community[rows], degree[rows], sizes)
+        on_side = pc.equal(labels["side"].cast(pa.string()), side).to_numpy()
+        sizes = count_by(community, len(all_sizes), where=on_side)[used]
+        top = _top_members(labels, sizes, on_side)
         table = table.append_column(f"{side}_size", pa.array(sizes, pa.int64()))
         table = table.append_column(f"top_{side}", top)
     return table
 
 
-def _top_members(ids: pa.ChunkedArray, community: Array, degree: Array, sizes: Array) -> pa.ListArray:
-    # One sort of one key: by community, then by falling degree, then in the order of the rows.
-    order = np.argsort((community.astype(np.int64) << 32) - degree.astype(np.int64), kind="stable")
-    taken = np.minimum(sizes, TOP_MEMBERS)
-    rank = np.arange(TOP_MEMBERS)
-    positions = ((np.cumsum(sizes) - sizes)[:, None] + rank)[rank < taken[:, None]]
-    offsets = np.concatenate([[0], np.cumsum(taken)]).astype(np.int32)
-    return pa.ListArray.from_arrays(offsets, ids.take(order[positions]).combine_chunks())
+def _top_members(labels: pa.Table | LabelRows, sizes: Array, where: Array | None = None) -> pa.ListArray:
+    """A piece of the rows at a time, so that only the best so far and those that beat them are sorted."""
+    community, degree = labels["community"].to_numpy(), labels["degree"].to_numpy()
+    best, to_beat = np.zeros(0, np.int64), np.full(int(community.max()) + 1, -1)
+    for start in range(0, len(community), PIECE_ROWS):
+        piece = slice(start, start + PIECE_ROWS)
+        wanted = degree[piece] > to_beat[community[piece]]
+        rows = np.append(best, start + np.flatnonzero(wanted if where is None else wanted & where[piece]))
+        # One sort of one key: by community, then by falling degree, then in the order of the rows.
+        rows = rows[np.argsort((community[rows].astype(np.int64) << 32) - degree[rows], kind="stable")]
+        groups = community[rows]
+        rank = np.arange(len(rows)) - np.searchsorted(groups, groups)
+        best, last = rows[rank < TOP_MEMBERS], rows[rank == TOP_MEMBERS - 1]
+        to_beat[community[last]] = degree[last]
+    offsets = np.concatenate([[0], np.cumsum(np.minimum(sizes, TOP_MEMBERS))]).astype(np.int32)
+    return pa.ListArray.from_arrays(offsets, flat(labels["id"].take(best)))

@@ -13,6 +13,7 @@ from scipy import sparse
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.dendrogram import Joins, Tree
 from dpl_spark.core.measures import BlockCounts
+from dpl_spark.io.label_rows import LabelRows, count_by
 
 _MOST_ORDERED_JOINS = 20_000
 
@@ -20,7 +21,7 @@ _MOST_ORDERED_JOINS = 20_000
 @dataclass(frozen=True, eq=False)
 class Findings:
     summary: dict[str, Any]  # as in its JSON
-    labels: pa.Table
+    labels: pa.Table | LabelRows
     block_counts: BlockCounts  # symmetric, or with directions or sides the weight from row to column
     tree: Tree | None  # without one, each community is one block
 
@@ -50,7 +51,7 @@ class Findings:
 
     @cached_property
     def sizes(self) -> Array:
-        return np.bincount(self.labels["community"].to_numpy(), minlength=self.block_counts.shape[0])
+        return count_by(self.labels["community"], self.block_counts.shape[0])
 
     @cached_property
     def by_size(self) -> Array:

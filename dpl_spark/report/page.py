@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from dpl_spark.core.dendrogram import Tree
 from dpl_spark.core.measures import BlockCounts
+from dpl_spark.io.label_rows import LabelRows
 from dpl_spark.io.tables.columns import SIDES
 from dpl_spark.report import style
 from dpl_spark.report.communities import community_table
@@ -28,7 +29,7 @@ _MODELS = {"dcsbm": "Degree-corrected block model (DCPL)", "sbm": "Stochastic bl
 
 
 def report_html(
-    summary: dict[str, Any], labels: pa.Table, block_counts: BlockCounts, tree: Tree | None = None
+    summary: dict[str, Any], labels: pa.Table | LabelRows, block_counts: BlockCounts, tree: Tree | None = None
 ) -> str:
     """The whole page, from the summary as in its JSON, every node's label and the pooled block counts."""
     body = _body(Findings(summary, labels, block_counts, tree), _MOST_ROWS)
@@ -42,7 +43,7 @@ def report_html(
 
 
 def notebook_html(
-    summary: dict[str, Any], labels: pa.Table, block_counts: BlockCounts, tree: Tree | None = None
+    summary: dict[str, Any], labels: pa.Table | LabelRows, block_counts: BlockCounts, tree: Tree | None = None
 ) -> str:
     """The same report with a shorter table, as a fragment for `_repr_html_`."""
     body = _body(Findings(summary, labels, block_counts, tree), _MOST_ROWS_IN_NOTEBOOK)
@@ -50,7 +51,7 @@ def notebook_html(
 
 
 def plots(
-    summary: dict[str, Any], labels: pa.Table, block_counts: BlockCounts, tree: Tree | None = None
+    summary: dict[str, Any], labels: pa.Table | LabelRows, block_counts: BlockCounts, tree: Tree | None = None
 ) -> dict[str, str]:
     """Each figure as the text of an SVG file: map, blocks, sizes, probabilities, k_scores and convergence.
 

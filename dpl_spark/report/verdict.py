@@ -16,6 +16,7 @@ from dpl_spark.core.measures import BlockCounts
 from dpl_spark.core.pooled import Pooled
 from dpl_spark.core.score import Score, Scorer
 from dpl_spark.core.weights import evidence as weight_evidence
+from dpl_spark.io.label_rows import count_by
 from dpl_spark.report.findings import Findings
 from dpl_spark.report.wording import percent
 
@@ -45,7 +46,7 @@ def verdict_on(findings: Findings) -> Verdict:
     capped = any(warning.startswith(_CAP_WARNING) for warning in summary["warnings"])
     return judge(
         findings.block_counts,
-        np.bincount(labels["community"].to_numpy()[degree > 0]),
+        count_by(labels["community"], 0, where=degree > 0),
         summary["edges"],
         weighted=summary["weighted"],
         k_was_chosen=findings.k_was_chosen,

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.io.label_rows import LabelRows, count_by
+from dpl_spark.io.text.fields import mask
 
 
 def label_columns(bipartite: bool, levels: list[int] | None) -> list[str]:
@@ -24,12 +25,19 @@ def with_an_edge(labels: pa.Table) -> pa.Table:
     return labels.select(names) if pc.all(linked).as_py() else labels.select(names).filter(linked)
 
 
-def sizes_of(labels: pa.Table, k: int) -> Array:
-    return np.bincount(labels["community"].to_numpy(), minlength=k)
+def sizes_of(labels: pa.Table | LabelRows, k: int, linked: bool = False) -> Array:
+    """The nodes of each community; with `linked`, only those that have an edge."""
+    return count_by(labels["community"], k, where=_has_an_edge(labels) if linked else None)
 
 
-def dst_sizes_of(labels: pa.Table, k: int) -> Array | None:
-    """The nodes on the side dst, if there are two sides."""
+def dst_sizes_of(labels: pa.Table | LabelRows, k: int, linked: bool = False) -> Array | None:
+    """Likewise the nodes on the side dst, if there are two sides."""
     if "side" not in labels.column_names:
         return None
-    return sizes_of(labels.select(["community"]).filter(pc.equal(labels["side"], "dst")), k)
+    is_dst = mask(pc.equal(labels["side"], "dst").combine_chunks())
+    return count_by(labels["community"], k, where=is_dst & _has_an_edge(labels) if linked else is_dst)
+
+
+def _has_an_edge(labels: pa.Table | LabelRows) -> Array:
+    linked: Array = labels["degree"].to_numpy() > 0
+    return linked

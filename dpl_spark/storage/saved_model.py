@@ -20,7 +20,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, narrow
 from dpl_spark.core.dendrogram import Joins, Tree
 from dpl_spark.core.measures import BlockCounts
 from dpl_spark.core.mixture import Mixture
@@ -30,9 +30,11 @@ from dpl_spark.fit.tree.leaves import Blocks, Leaves
 from dpl_spark.fit.tree.levels import level_counts
 from dpl_spark.fit.tree.linkage import community_joins
 from dpl_spark.io.fs.paths import input_filesystem, join
+from dpl_spark.io.label_rows import LabelRows, count_by
+from dpl_spark.io.parquet_pieces import parquet_piece
 from dpl_spark.io.tables.binary_ids import sort_by_id
 from dpl_spark.report.page import report_html
-from dpl_spark.storage.label_table import label_columns, level_columns, sizes_of, with_an_edge
+from dpl_spark.storage.label_table import label_columns, level_columns, sizes_of
 from dpl_spark.storage.summary import LARGEST_DENSE_K, Summary, community_figures, json_text
 from dpl_spark.storage.versions import Format
 
@@ -43,17 +45,12 @@ _GROWING_KEYS = ("sizes", "shares", "block_matrix", "block_matrix_communities")
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    labels: pa.Table  # `label_columns`, sorted by id
+    labels: LabelRows  # `label_columns`
     summary: Summary
     block_counts: BlockCounts  # a sparse (K, K) csr_array
     count_scale: float
     columns: dict[str, Any]  # src, dst and weight, where the caller named them
     finer: Blocks | Leaves | None = None  # what lies below the communities, in the order of `labels`
-
-    @cached_property
-    def known(self) -> pa.Table:
-        """The nodes with an edge: the others' labels rest on no evidence."""
-        return with_an_edge(self.labels)
 
     @property
     def n_numbers(self) -> int:
@@ -73,7 +70,7 @@ class Fitted:
 
     @cached_property
     def tree(self) -> Tree:
-        sizes = np.bincount(self.leaves.labels)
+        sizes = count_by(self.leaves.labels, 0)
         owners = np.zeros(len(sizes), np.int32)
         owners[self.leaves.labels] = self.labels["community"].to_numpy()
         counts = self.block_counts + self.block_counts.T if self.has_directions else self.block_counts
@@ -82,17 +79,19 @@ class Fitted:
 
     def cut(self, k: int) -> Array:
         """Each node's group among k of the tree."""
-        return self.tree.cut(k).take(self.leaves.labels)
+        groups = self.tree.cut(k)
+        labels: Array = narrow(groups, int(groups.max()) + 1)[self.leaves.labels]
+        return labels
 
     def with_levels(self) -> Fitted:
         labels, levels = self.labels, level_counts(self.tree)
         for name, k in zip(level_columns(levels), levels, strict=True):
-            labels = labels.append_column(name, pa.array(self.cut(k)))
+            labels = labels.with_column(name, self.cut(k))
         return replace(self, labels=labels, summary=replace(self.summary, levels=levels), finer=self.leaves)
 
     @cached_property
     def mixture(self) -> Mixture | SparseMixture:
-        model, sizes = self.summary.model, sizes_of(self.known, self.n_numbers)
+        model, sizes = self.summary.model, sizes_of(self.labels, self.n_numbers, linked=True)
         if self._is_dense:
             return Mixture.from_counts(model, self.block_counts.toarray(), sizes, self.count_scale)
         return SparseMixture.from_counts(
@@ -117,33 +116,31 @@ class Fitted:
             stamp = MODEL_FORMAT.stamp(3 if self.has_directions else 2)
             counts = {"rows": self.n_numbers, "entries": self.block_counts.nnz}
             summary = {key: value for key, value in summary.items() if key not in _GROWING_KEYS}
-        joins = {name: values.tolist() for name, values in self.leaves.joins._asdict().items()}
+        joins = self.leaves.joins._asdict() if self._has_leaves else {}
         return {
             **stamp,
             "columns": self.columns,
             "count_scale": self.count_scale,
             "block_counts": counts,
             "summary": summary,
-            **({"leaf_joins": joins} if self._has_leaves else {}),
+            **({"leaf_joins": {name: values.tolist() for name, values in joins.items()}} if joins else {}),
         }
 
-    def tables(self) -> dict[str, pa.Table]:
+    def tables(self) -> dict[str, pa.Table | LabelRows]:
         """What is stored as Parquet, by name."""
         labels = self.labels
         if self._has_leaves:
-            labels = labels.append_column("leaf", pa.array(self.leaves.labels, pa.int32()))
+            labels = labels.with_column("leaf", narrow(self.leaves.labels, self.tree.n_leaves))
         if self._is_dense:
             return {"labels": labels}
         cells = self.block_counts.tocoo()
         counts = pa.table({"row": cells.row, "column": cells.col, "weight": cells.data})
         return {"labels": labels, "block_counts": counts}
 
-    def files(self) -> dict[str, bytes]:
-        files = {_PARAMETERS: json_text(self.parameters()).encode()}
+    def files(self) -> dict[str, bytes | LabelRows]:
+        files: dict[str, bytes | LabelRows] = {_PARAMETERS: json_text(self.parameters()).encode()}
         for name, table in self.tables().items():
-            sink = pa.BufferOutputStream()
-            pq.write_table(table, sink)
-            files[f"{name}.parquet"] = sink.getvalue().to_pybytes()
+            files[f"{name}.parquet"] = table if isinstance(table, LabelRows) else parquet_piece(table)
         return files
 
     @classmethod
@@ -155,7 +152,9 @@ class Fitted:
             rows, stored, figures = table_named("labels"), parameters["block_counts"], parameters["summary"]
             if "side" in rows.column_names:  # a saved stage comes back sorted by id alone
                 rows = sort_by_id(rows)
-            labels = rows.select(label_columns(figures.get("bipartite", False), figures.get("levels")))
+            labels = LabelRows.of(
+                rows.select(label_columns(figures.get("bipartite", False), figures.get("levels")))
+            )
             leaves = _stored_leaves(rows, parameters["leaf_joins"]) if "leaf_joins" in parameters else None
             if parameters["format_version"] == 1:
                 counts = sparse.csr_array(np.array(stored, np.float64))
@@ -200,7 +199,7 @@ class Fitted:
 
     @property
     def _has_leaves(self) -> bool:
-        return len(self.leaves.joins.firsts) > 0
+        return self.finer is not None and len(self.leaves.joins.firsts) > 0
 
 
 def _stored_leaves(rows: pa.Table, stored: dict[str, Any]) -> Leaves:

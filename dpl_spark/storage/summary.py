@@ -9,11 +9,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from scipy import sparse
 
 from dpl_spark.core.measures import BlockCounts, block_density
-from dpl_spark.storage.label_table import dst_sizes_of, sizes_of, with_an_edge
+from dpl_spark.io.label_rows import LabelRows
+from dpl_spark.storage.label_table import dst_sizes_of, sizes_of
 
 LARGEST_DENSE_K = 1000  # a million cells, which are some megabytes of JSON
 
@@ -196,17 +196,17 @@ class Summary:
         return isinstance(other, Summary) and self.to_dict() == other.to_dict()
 
 
-def community_figures(block_counts: BlockCounts, labels: pa.Table) -> dict[str, Any]:
+def community_figures(block_counts: BlockCounts, labels: LabelRows) -> dict[str, Any]:
     """The keys that grow with K."""
-    k, linked = block_counts.shape[0], with_an_edge(labels)
-    sizes, linked_sizes = sizes_of(labels, k), sizes_of(linked, k)
+    k = block_counts.shape[0]
+    sizes, linked_sizes = sizes_of(labels, k), sizes_of(labels, k, linked=True)
     shown = None
     if len(sizes) > LARGEST_DENSE_K:
         shown = np.sort(np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), LARGEST_DENSE_K)])
     return {
         "sizes": sizes,
         "shares": linked_sizes / linked_sizes.sum(),
-        "block_matrix": block_density(block_counts, linked_sizes, dst_sizes_of(linked, k)),
+        "block_matrix": block_density(block_counts, linked_sizes, dst_sizes_of(labels, k, linked=True)),
         "block_matrix_communities": shown,
     }
 

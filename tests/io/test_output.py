@@ -25,7 +25,7 @@ DIES_WHILE_WRITING = """
 import os, sys
 import pyarrow as pa
 from dpl_spark.io import output
-def half(table, sink, delimiter):
+def half(rows, sink, *_):
     sink.write(b"id,commu")
     sink.flush()
     os._exit(9)
