@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
+
+if TYPE_CHECKING:
+    from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
 
 T = TypeVar("T")
 
@@ -48,9 +51,10 @@ class Graph:
     """What the driver knows of a graph. It grows with the nodes, never with the edges.
 
     Only nodes with an edge are numbered and fitted, so nodes without one cannot change the others' labels.
+    A large graph on Spark has all its ids, those without an edge too, in `ClusterIds`.
     """
 
-    ids: pa.Array  # the id of each node number: the sorted ids, taken in the order of `deal`
+    ids: pa.Array | ClusterIds  # the id of each node number: the sorted ids, taken in the order of `deal`
     isolated_ids: pa.Array  # sorted ids that occur only in loops or with weight 0
     bounds: Array  # from `block_bounds`
     degree: Array  # (nodes,) int32 distinct neighbours

@@ -8,20 +8,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
 from dpl_spark.engines.opening import open_engine
 from dpl_spark.engines.seam import Engine
-from dpl_spark.errors import DplSparkError
 from dpl_spark.io.tables.binary_ids import cast_ids, is_binary
-from dpl_spark.io.tables.columns import SIDES
-from dpl_spark.io.tables.id_matching import common_ids, distinct_ids, flat, match_ids
 from dpl_spark.io.tables.tally import MIRRORED, SELF_LOOP, ZERO_WEIGHT, Tally
+from dpl_spark.loading.graph_nodes import GraphNodes
 from dpl_spark.loading.inputs import load_edges, load_nodes
 from dpl_spark.loading.lookalike_ids import warn_of_lookalikes
 from dpl_spark.loading.requests import GraphRequest
 from dpl_spark.loading.session_choice import choose_engine, is_dataframe
-from dpl_spark.loading.sides import sides_of, tag_edges, tag_labels
+from dpl_spark.loading.sides import tag_edges, tag_labels
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import explained
 from dpl_spark.spark.frames import to_dataframe, to_table
@@ -30,7 +28,7 @@ from dpl_spark.spark.frames import to_dataframe, to_table
 @dataclass(frozen=True)
 class LoadedGraph:
     engine: Engine
-    ids: pa.Array  # every node: those with an edge, by node number, and then those without
+    ids: pa.Array | ClusterIds  # every node: those with an edge, by node number, and then those without
     skipped_rows: int
     tally: Tally | None = None  # of text, whose repeats may have been merged before the engine saw them
     sides: pa.Array | None = None  # "src" or "dst" for each of `ids`, in a two-sided graph
@@ -85,18 +83,12 @@ def load_graph(
     del edges  # which may hold the rows a second time, without their tags
     with closing(open_engine(name, data, settings, progress)) as engine:
         del data  # the blocks replace them
-        graph, sides = engine.graph, None
-        ids = pa.concat_arrays([graph.ids, graph.isolated_ids.cast(graph.ids.type)])
-        if tagging is None:
-            ids = cast_ids(ids, binary_type or ids.type)
-        else:
-            ids, sides = tagging.untag_ids(ids)
-        for nodes in (declared, listed):
-            if nodes is not None:
-                ids, sides = _with_nodes(ids, sides, nodes)
-        for some in [ids] if sides is None else (ids.filter(pc.equal(sides, side)) for side in SIDES):
-            warn_of_lookalikes(some, progress)
-        yield LoadedGraph(engine, ids, skipped_rows, tally, sides)
+        nodes = GraphNodes.of(engine.graph, tagging, binary_type)
+        for named in (declared, listed):
+            if named is not None:
+                nodes = nodes.with_listed(named)
+        warn_of_lookalikes(nodes.ids, nodes.sides, progress)
+        yield LoadedGraph(engine, nodes.ids, skipped_rows, tally, nodes.sides)
 
 
 def _with_plain_bytes(data: Any) -> tuple[Any, pa.DataType | None]:
@@ -106,41 +98,3 @@ def _with_plain_bytes(data: Any) -> tuple[Any, pa.DataType | None]:
     for at, end in enumerate(("src", "dst")):
         data = data.set_column(at, end, cast_ids(data[end], pa.large_binary()))
     return data, kind
-
-
-def _with_nodes(ids: pa.Array, sides: pa.Array | None, nodes: pa.Table) -> tuple[pa.Array, pa.Array | None]:
-    """With those of `nodes` that are not there yet."""
-    named = flat(nodes["id"])
-    if sides is None:
-        return _joined(ids, _others(named, ids)), None
-    if "side" not in nodes.column_names:
-        if len(others := _others(named, ids)):
-            raise DplSparkError(
-                f"the node {others[0].as_py()!r} has no edge, so its side is unknown; give the nodes the "
-                "columns id and side, with src or dst in each row"
-            )
-        return ids, sides
-    named_sides = sides_of(nodes, ids, sides, "nodes")
-    for side in SIDES:
-        others = _others(named.filter(pc.equal(named_sides, side)), ids.filter(pc.equal(sides, side)))
-        ids, sides = _joined(ids, others), pa.concat_arrays([sides, pa.repeat(side, len(others))])
-    return ids, sides
-
-
-def _others(named: pa.Array, ids: pa.Array) -> pa.Array:
-    return distinct_ids(named.filter(pa.array(match_ids(named, ids) < 0)))
-
-
-def _joined(ids: pa.Array, others: pa.Array) -> pa.Array:
-    return pa.concat_arrays(common_ids(ids, _in_type_if_exact(others, ids.type))) if len(others) else ids
-
-
-def _in_type_if_exact(ids: pa.Array, wanted: pa.DataType) -> pa.Array:
-    """Ids keep the type that they have in the edges, unless a node that is added does not fit in it."""
-    if is_binary(wanted) != is_binary(ids.type):
-        return ids
-    try:
-        cast = cast_ids(ids, wanted)
-    except pa.ArrowInvalid:
-        return ids
-    return cast if cast_ids(cast, ids.type).equals(ids) else ids

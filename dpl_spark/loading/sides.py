@@ -138,14 +138,7 @@ def tag_labels(labels: pa.Table, ids: pa.Array, sides: pa.Array, what: str) -> t
 def sides_of(table: pa.Table, ids: pa.Array, sides: pa.Array, what: str) -> pa.Array:
     """A table's column `side`; without one, the side on which the graph has each id, or null."""
     if "side" in table.column_names:
-        given = pc.ascii_lower(side_text(table["side"]))
-        odd = given.filter(pc.invert(pc.is_in(given, value_set=pa.array(SIDES))))
-        if len(odd):
-            raise DplSparkError(
-                f"the {what} have the side {odd[0].as_py()!r}; write src for the nodes of the edges' first "
-                "end point, and dst for those of the second"
-            )
-        return given
+        return given_sides(table, what)
     in_src, in_dst = (match_ids(table["id"], ids.filter(pc.equal(sides, side))) >= 0 for side in SIDES)
     if (in_both := in_src & in_dst).any():
         raise DplSparkError(
@@ -153,6 +146,17 @@ def sides_of(table: pa.Table, ids: pa.Array, sides: pa.Array, what: str) -> pa.A
             "graph has one on each side; give them the columns id and side, with src or dst in each row"
         )
     return pc.if_else(pa.array(in_src | in_dst), side_names(in_dst), None)
+
+
+def given_sides(table: pa.Table, what: str) -> pa.Array:
+    given = pc.ascii_lower(side_text(table["side"]))
+    odd = given.filter(pc.invert(pc.is_in(given, value_set=pa.array(SIDES))))
+    if len(odd):
+        raise DplSparkError(
+            f"the {what} have the side {odd[0].as_py()!r}; write src for the nodes of the edges' first "
+            "end point, and dst for those of the second"
+        )
+    return given
 
 
 def _are_sides(column: Any) -> bool:

@@ -35,7 +35,7 @@ def to_dataframe(spark: SparkSession, table: pa.Table) -> DataFrame:
     Spark sends local rows inside its tasks, one task for each core, and refuses a task of more than
     `spark.rpc.message.maxSize`. So a large table goes in pieces, of which each would fit one task.
     """
-    table = pa.table([_for_spark(column) for column in table.columns], names=table.column_names)
+    table = for_spark(table)
     as_rows = table.nbytes + len(table) * (16 + 12 * table.num_columns)
     if as_rows <= _FITS_ANY_TASK:
         return _small_frame(spark, table)
@@ -52,17 +52,27 @@ def to_dataframe(spark: SparkSession, table: pa.Table) -> DataFrame:
     return _packed_frame(spark, runs, budget)
 
 
+def for_spark(table: pa.Table) -> pa.Table:
+    """In types that Spark has."""
+    return pa.table([_for_spark(column) for column in table.columns], names=table.column_names)
+
+
 def to_table(frame: DataFrame) -> pa.Table:
     from pyspark.sql.pandas.types import to_arrow_schema
 
-    source: Any = frame
     if _takes_arrow():
         return frame.toArrow()
-    if is_connect(frame):
-        client = source.sparkSession.client
-        return client.to_table(source._plan.to_proto(client))[0]
-    batches = source._collect_as_arrow()
+    batches = to_batches_of(frame)
     return pa.Table.from_batches(batches) if batches else to_arrow_schema(frame.schema).empty_table()
+
+
+def to_batches_of(frame: Any) -> list[pa.RecordBatch]:
+    if not is_connect(frame):
+        return list(frame._collect_as_arrow())
+    if _takes_arrow():
+        return list(frame.toArrow().to_batches())
+    client = frame.sparkSession.client
+    return list(client.to_table(frame._plan.to_proto(client))[0].to_batches())
 
 
 def _small_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
@@ -125,7 +135,7 @@ def _packed_frame(spark: SparkSession, runs: list[pa.Table], budget: int) -> Dat
     ballast = spark.range(0, sum(map(len, runs)), 1, 1).where("id < 0")
     frames.append(ballast.select(*(lit(None).cast(field.dataType).alias(field.name) for field in fields)))
     arrays = ", ".join(field.name for field in fields)
-    return _union(frames).selectExpr(f"inline(arrays_zip({arrays}))").toDF(*runs[0].column_names)
+    return union_all(frames).selectExpr(f"inline(arrays_zip({arrays}))").toDF(*runs[0].column_names)
 
 
 def _pack(runs: list[pa.Table]) -> pa.Table:
@@ -134,10 +144,10 @@ def _pack(runs: list[pa.Table]) -> pa.Table:
     return pa.table({f"c{i}": pa.ListArray.from_arrays(offsets, column) for i, column in enumerate(columns)})
 
 
-def _union(frames: list[DataFrame]) -> DataFrame:
+def union_all(frames: list[DataFrame]) -> DataFrame:
     """By halves, since a Connect plan may only nest so deep."""
     half = len(frames) // 2
-    return _union(frames[:half]).union(_union(frames[half:])) if half else frames[0]
+    return union_all(frames[:half]).union(union_all(frames[half:])) if half else frames[0]
 
 
 def _from_arrow(spark: Any, table: pa.Table) -> DataFrame:

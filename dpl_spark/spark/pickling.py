@@ -22,7 +22,7 @@ class _Unpickler(pickle.Unpickler):
         return super().find_class(_EITHER_CORE.sub(_OUR_CORE, module), name)
 
 
-def unpickle(data: bytes, buffers: Iterable[Any] = ()) -> Any:
+def unpickle(data: bytes | memoryview, buffers: Iterable[Any] = ()) -> Any:
     return _Unpickler(io.BytesIO(data), buffers=buffers).load()
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from dataclasses import asdict
+from functools import partial
 from io import BytesIO
 from typing import Any
 from zipfile import BadZipFile
@@ -15,10 +16,15 @@ import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
-from dpl_spark.engines.seam import Engine
+from dpl_spark.core.hashing import ODD, scramble
+from dpl_spark.engines.building.lookup import inverse
+from dpl_spark.engines.building.working_ids import id_keys
+from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
+from dpl_spark.engines.seam import Engine, Graph
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.fs.paths import filesystem, join
 from dpl_spark.io.tables.binary_ids import cast_ids
+from dpl_spark.io.tables.id_matching import flat
 from dpl_spark.loading.requests import FitRequest
 from dpl_spark.options import spell_k
 from dpl_spark.progress import Progress
@@ -50,8 +56,13 @@ class FolderCheckpoint:
     def bind(self, engine: Engine, initial: Array | None) -> None:
         """Claim a new checkpoint for this graph, or check that an old one belongs to it."""
         graph = engine.graph
+        blocks = "".join(engine.run("fingerprint the graph", _block_digest, bytes_per_node=1)).encode()
+        if self._manifest is not None and "sha256" in self._manifest["graph"]:
+            mark = {"sha256": _digest_with_every_id(blocks, graph)}
+        else:
+            mark = {"fingerprint": _digest(blocks, _sum_over_ids(graph).to_bytes(8, "little"))}
         identity = {
-            "graph": {"nodes": graph.n_nodes, "edges": int(graph.n_edges), "sha256": _graph_digest(engine)},
+            "graph": {"nodes": graph.n_nodes, "edges": int(graph.n_edges), **mark},
             "initial_labels": None if initial is None else _digest(initial.astype("<i4")),
         }
         if self._manifest is None:
@@ -144,11 +155,34 @@ def _differences(manifest: dict[str, Any], options: dict[str, Any]) -> list[str]
     ]
 
 
-def _graph_digest(engine: Engine) -> str:
-    blocks = engine.run("fingerprint the graph", _block_digest, bytes_per_node=1)
-    ids = cast_ids(engine.graph.ids, pa.large_string())  # one spelling for every type of id
+def _sum_over_ids(graph: Graph) -> int:
+    """Of a hash of each id with its node number. A sum comes out the same wherever its terms are."""
+    ids, add_up = graph.ids, partial(_sum_of_hashes, graph.n_nodes)
+    if isinstance(ids, ClusterIds):
+        return sum(ids.map("fingerprint the ids", add_up, pa.table({"node": ids.order}))) % 2**64
+    return add_up(pa.table({"id": ids, "node": np.arange(len(ids), dtype=np.int32)}))
+
+
+def _sum_of_hashes(n_linked: int, nodes: pa.Table) -> int:
+    """Stored checkpoints depend on `id_keys`."""
+    keys = id_keys(_spelled(flat(nodes["id"])).cast(pa.large_binary())).view(np.uint64)
+    numbers = nodes["node"].to_numpy().astype(np.uint64)
+    return int(scramble(keys + numbers * ODD)[numbers < n_linked].sum())
+
+
+def _digest_with_every_id(blocks: bytes, graph: Graph) -> str:
+    """What earlier manifests hold. It needs the ids in one place."""
+    ids = graph.ids
+    if isinstance(ids, ClusterIds):
+        ids = ids.collect().take(inverse(ids.order)[: graph.n_nodes])
+    ids = _spelled(ids)
     text = pc.binary_join(pa.LargeListArray.from_arrays([0, len(ids)], ids), pa.scalar("", ids.type))[0]
-    return _digest("".join(blocks).encode(), np.asarray(pc.binary_length(ids), "<i8"), text.as_buffer())
+    return _digest(blocks, np.asarray(pc.binary_length(ids), "<i8"), text.as_buffer())
+
+
+def _spelled(ids: pa.Array) -> pa.Array:
+    """One spelling for every type of id."""
+    return cast_ids(ids, pa.large_string())
 
 
 def _block_digest(block: RowBlock) -> str:

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.core.block import deal
-from dpl_spark.engines.building.working_ids import compact, encode, from_working, id_keys, is_text
-from dpl_spark.errors import DplSparkError
-from dpl_spark.limits import MAX_NODES
+from dpl_spark.engines.building.lookup import Numbering, deal_numbers, is_dense, numbering_of
+from dpl_spark.engines.building.working_ids import compact, encode, from_working, is_text, sort_order
+
+if TYPE_CHECKING:
+    from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
 
 
-def is_dense(span: int, n_values: int) -> bool:
-    """Whether a table with a slot for every integer in a range is cheaper than hashing the values."""
-    return span <= min(3 * n_values + (1 << 16), MAX_NODES)
+def id_bytes(ids: pa.Array) -> int:
+    """As `limits.DRIVER_ID_BYTES` counts them."""
+    return 8 * len(ids) + (int(pc.sum(pc.binary_length(ids)).as_py() or 0) if is_text(ids) else 0)
 
 
 @dataclass(frozen=True)
@@ -78,64 +79,23 @@ def _merge_integers(parts: Sequence[Census]) -> Census:
     return Census.of(joined[starts], np.add.reduceat(counts, starts))
 
 
-@dataclass(frozen=True)
-class Numbering:
-    """Finds the node number of an id by its key. The salt is one under which no two nodes share a key."""
-
-    keys: Array  # sorted
-    numbers: Array  # int32
-    salt: int
-
-    def of_ids(self, ids: pa.Array) -> Array:
-        """The number of each id, or -1."""
-        keys = id_keys(ids, self.salt)
-        order = np.argsort(keys)  # a binary search for sorted keys stays in the cache
-        keys = keys[order]
-        at = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        numbers = np.empty(len(keys), np.int32)
-        numbers[order] = np.where(self.keys[at] == keys, self.numbers[at], -1)
-        return numbers
-
-    def of_range(self, ids: range) -> Array:
-        """The number of each integer in a range, or -1."""
-        inside = (self.keys >= ids[0]) & (self.keys <= ids[-1])
-        numbers = np.full(len(ids), -1, np.int32)
-        numbers[np.subtract(self.keys[inside], ids[0], dtype=np.int64)] = self.numbers[inside]
-        return numbers
+def sort_census(merged: Census) -> Census:
+    return merged.take(sort_order(merged.ids)) if is_text(merged.ids) else merged
 
 
 @dataclass(frozen=True)
 class Nodes:
-    ids: pa.Array  # by node number, in the input's type
+    ids: pa.Array | ClusterIds  # as in `Graph`
     isolated_ids: pa.Array
 
 
 def number_nodes(census: Census, id_type: pa.DataType, seed: int) -> tuple[Nodes, Numbering, Array]:
     """Number the nodes of a merged census that have an edge. Also gives the count of each, by number."""
-    if is_text(census.ids):
-        census = census.take(pc.sort_indices(census.ids).to_numpy())
+    census = sort_census(census)
     isolated = census.ids.take(np.flatnonzero(census.counts == 0))
     if len(isolated):
         census = census.take(np.flatnonzero(census.counts))
-    n_nodes = len(census.ids)
-    if n_nodes > MAX_NODES:
-        raise DplSparkError(f"the graph has {n_nodes:,} nodes and the limit is {MAX_NODES:,}; use a subgraph")
-    order = deal(n_nodes, seed)
-    numbers = np.empty(n_nodes, np.int32)
-    numbers[order] = np.arange(n_nodes, dtype=np.int32)
-    dealt = census.take(order)
+    ranks, numbers = deal_numbers(len(census.ids), seed)
+    dealt = census.take(ranks)
     nodes = Nodes(from_working(dealt.ids, id_type), from_working(isolated, id_type))
-    return nodes, _numbering(census.ids, numbers), dealt.counts
-
-
-def _numbering(sorted_ids: pa.Array, numbers: Array) -> Numbering:
-    if not is_text(sorted_ids):
-        return Numbering(sorted_ids.to_numpy(), numbers, 0)
-    salts = itertools.count()
-    while True:
-        salt = next(salts)
-        keys = id_keys(sorted_ids, salt)
-        order = np.argsort(keys)
-        keys = keys[order]
-        if not (keys[1:] == keys[:-1]).any():
-            return Numbering(keys, numbers[order], salt)
+    return nodes, numbering_of(census.ids, numbers), dealt.counts

@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.hashing import scramble
-from dpl_spark.engines.building.census import Census, Numbering, is_dense
+from dpl_spark.engines.building.census import Census
+from dpl_spark.engines.building.lookup import Numbering, is_dense
 from dpl_spark.engines.building.working_ids import encode, id_keys, is_text, to_working
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.tables.bad_rows import refuse_bad_edges

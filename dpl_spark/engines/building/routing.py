@@ -15,7 +15,7 @@ from scipy import sparse
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock, block_bounds
-from dpl_spark.engines.building.census import Numbering
+from dpl_spark.engines.building.lookup import Numbering
 from dpl_spark.engines.building.pieces import SLICE_ROWS, Piece
 from dpl_spark.errors import DplSparkError
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -43,6 +45,18 @@ def compact(values: Array) -> Array:
     """Integers in 32 bits where they fit, since they are stored and shipped."""
     fits = len(values) == 0 or (values.min() >= -(2**31) and values.max() < 2**31)
     return values.astype(np.int32 if fits else np.int64, copy=False)
+
+
+def joined(parts: Sequence[pa.Array]) -> pa.Array:
+    """Integers may come in several widths."""
+    if is_text(parts[0]):
+        return pa.concat_arrays(parts)
+    return pa.array(np.concatenate([part.to_numpy() for part in parts]))
+
+
+def sort_order(ids: pa.Array) -> Array:
+    """Stable."""
+    return np.asarray(pc.sort_indices(ids)) if is_text(ids) else np.argsort(ids.to_numpy(), kind="stable")
 
 
 def id_keys(ids: pa.Array, salt: int = 0) -> Array:

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable, Iterable, Iterator
+import struct
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
+import numpy as np
 import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.spark.pickling import unpickle
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+    from pyspark.sql import DataFrame, SparkSession
 
 Record = tuple[int, Any]
 Step = Callable[[Iterator[Record]], Iterable[Record]]  # runs on the records of one partition
 Scan = Callable[[Iterator[pa.RecordBatch]], Iterable[Record]]  # runs on the input rows of one partition
-Fragment = tuple[int, bool, bytes]  # a record's key, whether this part is its last, and part of its pickle
+Fragment = tuple[int, bool, Any]  # a record's key, whether this part is its last, and part of its bytes
+RowMaker = Callable[[Any], Iterable[pa.RecordBatch]]  # runs on a record's value, or on None if that is gone
 
 Kept = TypeVar("Kept")
 
 FRAGMENT_BYTES = 16 << 20  # far below the limits of a JVM array and of a gRPC message
+_ALIGNMENT = 8
 
 
 class Collector(Protocol):
@@ -38,7 +42,12 @@ class Cluster(Protocol[Kept]):
     """Kept records are computed once, by the first job that needs them, and again only if they get lost."""
 
     name: str
+    spark: SparkSession
     largest_partition: float  # in bytes
+    folder: str | None  # where the records are staged, if they are not cached
+
+    def sibling(self) -> Cluster[Kept]:
+        """One that can read this one's records, and is closed on its own."""
 
     def job(self, title: str) -> AbstractContextManager[None]:
         """Name the enclosed work in the Spark UI, and cancel it if it is interrupted."""
@@ -58,6 +67,12 @@ class Cluster(Protocol[Kept]):
 
     def collector(self, records: Kept, step: Step) -> AbstractContextManager[Collector]: ...
 
+    def frame(self, records: Kept, makers: Sequence[RowMaker], schema: pa.Schema, n_rows: int) -> DataFrame:
+        """Partition i has the rows that `makers[i]` makes of record i, which is alone in its partition."""
+
+    def tie(self, frame: DataFrame, owner: object) -> bool:
+        """Keep `owner` alive as long as `frame` or one derived from it is, if that can be done."""
+
     def free(self, records: Kept) -> None: ...
 
     def close(self) -> None:
@@ -65,19 +80,45 @@ class Cluster(Protocol[Kept]):
 
 
 def pack(records: Iterable[Record], fragment_bytes: int | None = None) -> Iterator[Fragment]:
+    """A record's bytes are the sizes of its parts, its pickle, and the arrays that were kept out of that."""
     for key, value in records:
-        data = pickle.dumps(value, protocol=5)
+        buffers: list[pickle.PickleBuffer] = []
+        head = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+        parts = [memoryview(head), *(buffer.raw() for buffer in buffers)]
+        chunks: list[Any] = [struct.pack(f"<{len(parts) + 1}q", len(parts), *map(len, parts))]
+        for part in parts:
+            chunks += part, bytes(-len(part) % _ALIGNMENT)
+        data = b"".join(chunks)
         size = fragment_bytes or len(data)
         for start in range(0, len(data), size):
             yield key, start + size >= len(data), data[start : start + size]
 
 
-def unpack(fragments: Iterable[Fragment], keys: range | None = None) -> Iterator[Record]:
-    parts: list[bytes] = []
+def unpack(
+    fragments: Iterable[Fragment], keys: range | None = None, writable: bool = False
+) -> Iterator[Record]:
+    """Unless they must be writable, the arrays of a record in one fragment are views of it."""
+    held: list[Any] = []
     for key, is_last, data in fragments:
         if keys is None or key in keys:
-            parts.append(data)
+            held.append(data)
             if is_last:
-                value = unpickle(b"".join(parts))
-                parts.clear()
+                in_place = len(held) == 1 and not writable and _is_aligned(data)
+                value = _value(
+                    memoryview(data).toreadonly() if in_place else memoryview(bytearray().join(held))
+                )
+                held.clear()
                 yield key, value
+
+
+def _is_aligned(data: Any) -> bool:
+    return np.frombuffer(data, np.uint8).ctypes.data % _ALIGNMENT == 0
+
+
+def _value(data: memoryview) -> Any:
+    (count,) = struct.unpack_from("<q", data)
+    parts, start = [], 8 * (count + 1)
+    for size in struct.unpack_from(f"<{count}q", data, 8):
+        parts.append(data[start : start + size])
+        start += size + -size % _ALIGNMENT
+    return unpickle(parts[0], parts[1:])

@@ -1,38 +1,40 @@
 """The dataframe engine's hold on Spark, for Spark Connect: no SparkContext, RDD, broadcast or JVM handle.
 
-Records are rows of a cached or staged DataFrame, and steps run in `mapInPandas`.
+Records are rows of a cached or staged DataFrame, and steps run in `mapInArrow`.
 """
 
 from __future__ import annotations
 
 import itertools
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, Scan, Step, pack, unpack
+from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, RowMaker, Scan, Step, pack, unpack
+from dpl_spark.engines.on_spark.fragment_rows import ROWS, cells, from_batches, to_batches
 from dpl_spark.engines.on_spark.result_limits import action_budget
 from dpl_spark.engines.on_spark.staging import Stage
 from dpl_spark.errors import DplSparkError
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import first_line
+from dpl_spark.spark.frames import to_batches_of, union_all
 from dpl_spark.spark.interrupts import JobWatch
 from dpl_spark.spark.pickling import pickle_function, unpickle
 from dpl_spark.spark.shipping import is_connect
 
-# Not as text, which a Connect client would ask the server to parse on every pass.
-_ROWS = StructType().add("key", "integer").add("last", "boolean").add("data", "binary")
 _PLAN_BYTES = 16 << 20  # what one Connect request carries; gRPC's limit is 128 MB
 _CLASSIC_PLAN_BYTES = 512 << 10  # past 1 MB, classic PySpark would broadcast the function and keep its file
+_PARTS_IN_A_STAGE = 8
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class FrameCollector:
 
     def __call__(self, keys: range) -> list[Fragment]:
         wanted = self.records.frame.where(f"key >= {keys.start} and key < {keys.stop}")
-        return [(key, last, data) for key, last, data in self.step.run(wanted, FRAGMENT_BYTES).collect()]
+        return list(from_batches(to_batches_of(self.step.run(wanted, FRAGMENT_BYTES))))
 
 
 class FrameCluster:
@@ -78,12 +80,16 @@ class FrameCluster:
     )  # Spark 3.5 hands over a partition as one Arrow batch, of under 2 GB
 
     def __init__(self, spark: SparkSession, scratch_dir: str | None, progress: Progress) -> None:
-        self._spark = spark
+        self.spark, self._scratch_dir, self._progress = spark, scratch_dir, progress
         self._cleanup = ExitStack()
         self._jobs = JobWatch(spark)
         self._stage = None if scratch_dir is None else Stage(spark, str(scratch_dir), progress)
+        self.folder = self._stage.folder if self._stage else None
         if self._stage:
             self._cleanup.callback(self._stage.remove)
+
+    def sibling(self) -> FrameCluster:
+        return FrameCluster(self.spark, self._scratch_dir, self._progress)
 
     def job(self, title: str) -> AbstractContextManager[None]:
         """The title goes unused: a job's description is set through the SparkContext."""
@@ -91,20 +97,17 @@ class FrameCluster:
 
     def cores(self) -> int:
         """Spark cuts a range into as many partitions as it has cores."""
-        last = self._spark.range(1 << 16).where(f"id = {(1 << 16) - 1}").selectExpr("spark_partition_id()")
+        last = self.spark.range(1 << 16).where(f"id = {(1 << 16) - 1}").selectExpr("spark_partition_id()")
         return int(last.collect()[0][0]) + 1
 
     def wave_bytes(self) -> int:
-        return min(action_budget(self._spark), 128 << 20)  # the server's heap is unknown
+        return min(action_budget(self.spark), 128 << 20)  # the server's heap is unknown
 
     def scan(self, edges: DataFrame, scan: Scan) -> Stored:
         return self._keep(_map(edges, partial(_run_scan, scan)))
 
     def shuffle(self, records: Stored, before: Step, places: Array, after: Step) -> Stored:
-        count = int(places.max()) + 1
-        address = f"array({', '.join(map(str, _hashing_to_each(count)[places].tolist()))})[key]"
-        routed = self._ship(before, self._cleanup).run(records.frame, None)
-        moved = routed.selectExpr("*", f"{address} as address").repartition(count, "address").drop("address")
+        moved = _moved(self._ship(before, self._cleanup).run(records.frame, None), places)
         return self._keep(self._ship(after, self._cleanup).run(moved, None))
 
     @contextmanager
@@ -112,6 +115,26 @@ class FrameCluster:
         with ExitStack() as cleanup:
             shipped = self._ship(step, cleanup)
             yield FrameCollector(records, shipped, shipped.sent)
+
+    def frame(self, records: Stored, makers: Sequence[RowMaker], schema: pa.Schema, n_rows: int) -> DataFrame:
+        """A shuffle brings each record and its maker together, in order, which staged files do not keep."""
+        parcels = pack(((key, pickle_function(maker)) for key, maker in enumerate(makers)), _PLAN_BYTES // 2)
+        sent = self._upload(parcels, self._cleanup).selectExpr("key", "last", "data", "part")
+        # Spark guesses a size before filters, and would broadcast what looks like a few rows in any join.
+        ballast = self.spark.range(0, n_rows, 1, 1).where("id < 0").selectExpr("0", "true", "x''", "-1")
+        rows = union_all([sent, records.frame.selectExpr("*", "-1"), ballast])
+        return _moved(rows, np.arange(len(makers))).mapInArrow(_make_rows, from_arrow_schema(schema))
+
+    def tie(self, frame: DataFrame, owner: object) -> bool:
+        """Over Connect, a derived frame holds the plan of this one.
+
+        A view of it on the server does not: that computes a freed cache again, but would miss staged files.
+        """
+        if self._stage or not is_connect(frame):
+            return False
+        plan: Any = frame._plan
+        plan._dpl_spark_owner = owner
+        return True
 
     def free(self, records: Stored) -> None:
         records.cleanup.close()
@@ -141,30 +164,48 @@ class FrameCluster:
         name = f"dpl_spark_{uuid.uuid4().hex}"
         # The filter makes the plan unique, or else two fits of one graph would share and free one cache.
         frame.where(f"'{name}' is not null").createTempView(name)
-        cleanup.callback(_quietly, self._spark.catalog.dropTempView, name)
-        return _past_plan_cache(self._spark.table(name))
+        cleanup.callback(_quietly, self.spark.catalog.dropTempView, name)
+        return _past_plan_cache(self.spark.table(name))
 
     def _ship(self, step: Step, cleanup: ExitStack) -> Shipped:
         data = pickle_function(step)
-        if len(data) <= (_PLAN_BYTES if is_connect(self._spark) else _CLASSIC_PLAN_BYTES):
+        if len(data) <= (_PLAN_BYTES if is_connect(self.spark) else _CLASSIC_PLAN_BYTES):
             return Shipped(len(data), data, None)
-        starts = range(0, len(data), _PLAN_BYTES)
-        views = [
-            self._as_view(self._part(n, data[i : i + _PLAN_BYTES]), cleanup) for n, i in enumerate(starts)
-        ]
-        return Shipped(len(data), None, reduce(lambda a, b: a.union(b), views))
+        parts = ((0, False, data[at : at + _PLAN_BYTES]) for at in range(0, len(data), _PLAN_BYTES))
+        sent = self._upload(parts, cleanup).selectExpr("true as leads", "part", "data as step")
+        return Shipped(len(data), None, sent)
 
-    def _part(self, number: int, data: bytes) -> DataFrame:
-        columns = "leads boolean, part int, step binary"
-        if not is_connect(self._spark):
-            return self._spark.createDataFrame([(True, number, data)], columns)
+    def _upload(self, fragments: Iterable[Fragment], cleanup: ExitStack) -> DataFrame:
+        """As rows, numbered in the column `part`. Each request to the server carries a few."""
+        views: list[DataFrame] = []
+        rows: list[tuple[int, bool, bytes, int]] = []
+        for number, fragment in enumerate(fragments):
+            if sum(len(row[2]) for row in rows) + len(fragment[2]) > _PLAN_BYTES:
+                views.append(self._as_view(self._local_rows(rows), cleanup))
+                rows = []
+            rows.append((*fragment, number))
+        views.append(self._as_view(self._local_rows(rows), cleanup))
+        if len(views) > _PARTS_IN_A_STAGE:  # every task gets all functions of its stage, in under 2 GB
+            views = [view.repartition(1) for view in views]
+        return union_all(views)
+
+    def _local_rows(self, rows: list[tuple[int, bool, bytes, int]]) -> DataFrame:
+        schema = StructType(list(ROWS.fields)).add("part", "integer")
+        if not is_connect(self.spark):
+            return self.spark.createDataFrame(rows, schema)
         # A Connect server would keep a big local DataFrame until the session ends, but not a function.
-        return self._spark.range(0, 1, 1, 1).mapInPandas(partial(_emit_part, number, data), columns)
+        return self.spark.range(0, 1, 1, 1).mapInArrow(partial(_emit, rows), schema)
+
+
+def _moved(rows: DataFrame, places: Array) -> DataFrame:
+    count = int(places.max()) + 1
+    address = f"array({', '.join(map(str, _hashing_to_each(count)[places].tolist()))})[key]"
+    return rows.selectExpr("*", f"{address} as address").repartition(count, "address").drop("address")
 
 
 def _map(frame: DataFrame, function: Callable[[Iterable[Any]], Iterator[Any]]) -> DataFrame:
     """A Connect client has the server analyse the input too, to learn its columns."""
-    return _past_plan_cache(_past_plan_cache(frame).mapInPandas(function, _ROWS))
+    return _past_plan_cache(_past_plan_cache(frame).mapInArrow(function, ROWS))
 
 
 def _past_plan_cache(frame: DataFrame) -> DataFrame:
@@ -202,44 +243,48 @@ def _hashing_to_each(count: int) -> Array:
     return integers
 
 
-def _to_frames(fragments: Iterable[Fragment]) -> Iterator[Any]:
-    import pandas as pd
-
-    rows, size = [], 0
-    for fragment in fragments:
-        rows.append(fragment)
-        size += len(fragment[2])
-        if size >= FRAGMENT_BYTES:
-            yield pd.DataFrame(rows, columns=["key", "last", "data"])
-            rows, size = [], 0
-    if rows:
-        yield pd.DataFrame(rows, columns=["key", "last", "data"])
+def _emit(rows: list[tuple[int, bool, bytes, int]], batches: Iterable[Any]) -> Iterator[pa.RecordBatch]:
+    for _ in batches:
+        for key, last, data, number in rows:
+            [batch] = to_batches([(key, last, data)])
+            yield pa.record_batch([*batch.columns, pa.array([number], pa.int32())], [*ROWS.names, "part"])
 
 
-def _emit_part(number: int, data: bytes, frames: Iterable[Any]) -> Iterator[Any]:
-    for frame in frames:
-        yield frame.assign(leads=True, part=number, step=[data]).drop(columns="id")
+def _run_scan(scan: Scan, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    return to_batches(pack(scan(iter(batches))))
 
 
-def _run_scan(scan: Scan, frames: Iterable[Any]) -> Iterator[Any]:
-    batches = (pa.RecordBatch.from_pandas(frame, preserve_index=False, nthreads=1) for frame in frames)
-    return _to_frames(pack(scan(batches)))
-
-
-def _run_step(inline: bytes | None, fragment_bytes: int | None, frames: Iterable[Any]) -> Iterator[Any]:
-    rows: Iterator[Any] = (row for frame in frames for row in frame.itertuples(index=False))
-    step, rows = (inline, rows) if inline else _take_step(rows)
+def _run_step(
+    inline: bytes | None, fragment_bytes: int | None, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    step, batches = (inline, batches) if inline else _take_step(iter(batches))
     if step:
-        fragments = ((int(row.key), bool(row.last), row.data) for row in rows if row.data is not None)
-        yield from _to_frames(pack(unpickle(step)(unpack(fragments)), fragment_bytes))
+        fragments = (fragment for fragment in from_batches(batches) if fragment[2] is not None)
+        yield from to_batches(pack(unpickle(step)(unpack(fragments)), fragment_bytes))
 
 
-def _take_step(rows: Iterator[Any]) -> tuple[bytes, Iterator[Any]]:
+def _take_step(batches: Iterator[pa.RecordBatch]) -> tuple[bytes, Iterator[pa.RecordBatch]]:
     """Join the parts that lead a partition. The rows that come with them are put back."""
     parts, read = {}, []
-    for row in rows:
-        read.append(row._replace(step=None))
-        if row.step is None:
+    for batch in batches:
+        read.append(batch)
+        parts.update(zip(batch["part"].to_pylist(), cells(batch["step"]), strict=True))
+        if None in parts:
+            del parts[None]
             break
-        parts[row.part] = row.step
-    return b"".join(parts[number] for number in sorted(parts)), itertools.chain(read, rows)
+    return b"".join(parts[number] for number in sorted(parts)), itertools.chain(_draining(read), batches)
+
+
+def _draining(items: list[Any]) -> Iterator[Any]:
+    while items:
+        yield items.pop(0)
+
+
+def _make_rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """A record has the part -1, and its maker comes in numbered parts."""
+    held = list(batches)
+    numbers = (number for batch in held for number in batch["part"].to_pylist())
+    rows = sorted(zip(numbers, from_batches(held), strict=True), key=lambda row: row[0])
+    values = dict(unpack(fragment for number, fragment in rows if number < 0))
+    for key, maker in unpack(fragment for number, fragment in rows if number >= 0):
+        yield from unpickle(maker)(values.get(key))

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
+from dpl_spark import limits
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
-from dpl_spark.engines.building.census import Census, merge, number_nodes
+from dpl_spark.engines.building.census import Census, Nodes, id_bytes, merge, number_nodes
+from dpl_spark.engines.building.lookup import Numbering
 from dpl_spark.engines.building.pieces import add_tallies, require_edges
 from dpl_spark.engines.building.routing import INPUT_CHANGED, Layout
 from dpl_spark.engines.building.totals import describe, row_totals
 from dpl_spark.engines.on_spark import steps
-from dpl_spark.engines.on_spark.cluster import Cluster, Fragment, Kept, Record, Step, unpack
+from dpl_spark.engines.on_spark.cluster import Cluster, Kept, Record, Step
+from dpl_spark.engines.on_spark.collecting import collect
 from dpl_spark.engines.on_spark.placement import place, waves
-from dpl_spark.engines.on_spark.result_limits import within_limit
+from dpl_spark.engines.on_spark.shard_store import ShardStore
+from dpl_spark.engines.on_spark.sharded_census import ShardedCensus
 from dpl_spark.engines.seam import EngineSettings, Graph, Traffic
 from dpl_spark.errors import DplSparkError
 from dpl_spark.progress import Progress
@@ -50,6 +53,7 @@ class SparkEngine(Generic[Kept]):
         self._cluster = cluster
         self._cores = cache(cluster.cores)  # first asked after the read, when the executors have started
         self._blocks: Kept | None = None
+        self._store: ShardStore | None = None
         try:
             with plain_errors():
                 self.graph = self._build(edges, settings, progress)
@@ -68,8 +72,12 @@ class SparkEngine(Generic[Kept]):
         return [results[index] for index in range(len(results))]
 
     def close(self) -> None:
-        self._blocks = None
-        self._cluster.close()
+        store, self._store, self._blocks = self._store, None, None
+        try:
+            if store:
+                store.release()
+        finally:
+            self._cluster.close()
 
     def _build(self, edges: DataFrame, settings: EngineSettings, progress: Progress) -> Graph:
         cluster = self._cluster
@@ -86,17 +94,18 @@ class SparkEngine(Generic[Kept]):
         require_edges(tally)
 
         with progress.phase("ids"), cluster.job("find the nodes"):
-            census = self._census(pinned, receipts, censuses)
-            nodes, numbering, counts = number_nodes(census, id_type, settings.seed)
-            del census, censuses
+            nodes, numbering, counts = self._number(pinned, receipts, censuses, id_type, settings.seed)
+            del censuses
         if int(counts.sum(dtype=np.uint64)) != 2 * tally.kept:
             raise DplSparkError(INPUT_CHANGED)
         if settings.preflight:
-            settings.preflight(len(nodes.ids), tally.rows)
+            settings.preflight(len(counts), tally.rows)
 
         with progress.phase("split"), cluster.job("split into blocks"):
-            self._layout = layout = Layout.of(len(nodes.ids), settings.block_size, settings.keeps_directions)
-            entries = np.add.reduceat(counts.astype(np.int64), layout.bundle_bounds[:-1])
+            self._layout = layout = Layout.of(len(counts), settings.block_size, settings.keeps_directions)
+            entries = np.array(
+                [some.sum(dtype=np.int64) for some in np.split(counts, layout.bundle_bounds[1:-1])]
+            )
             weighted = "weight" in edges.columns
             checksums = np.array([receipt.checksum for receipt in receipts], np.uint64)
             places = self._place_bundles(entries * (16 if weighted else 8), settings.partitions)
@@ -106,6 +115,7 @@ class SparkEngine(Generic[Kept]):
                 places,
                 partial(steps.assemble_bundles, layout, entries),
             )
+            del numbering, counts
             totals = self.run("split into blocks", row_totals, 4 + 4 * layout.directed + 8 * weighted)
             cluster.free(pinned)
             return describe(nodes, layout, tally, totals, settings.bipartite)
@@ -117,28 +127,38 @@ class SparkEngine(Generic[Kept]):
         receipts = [value for key, value in records if key == steps.RECEIPT]
         return receipts, [value for key, value in records if key == steps.CENSUS]
 
-    def _census(self, pinned: Kept, receipts: list[steps.Receipt], at_hand: list[Census]) -> Census:
-        """Partitions repeat each other's ids, so a big census is merged on the executors."""
-        if sum(len(part.ids) for part in at_hand) == sum(receipt.census_ids for receipt in receipts):
-            return merge(at_hand)
-        census_bytes = sum(receipt.census_bytes for receipt in receipts)
-        small = min(_SMALL_CENSUS, self._wave_bytes)
-        if census_bytes <= small:
-            return merge(self._fetch("find the nodes", pinned, [range(steps.CENSUS, steps.CENSUS + 1)]))
-        n_buckets = max(self._cores(), -(-census_bytes // small))
-        places = place(
-            np.full(n_buckets, census_bytes / n_buckets), None, self._cores, self._cluster.largest_partition
-        )
-        merged = self._cluster.shuffle(
-            pinned, partial(steps.spread_census, n_buckets), places, steps.merge_buckets
-        )
-        runs = [range(n_buckets)]
-        if census_bytes > self._wave_bytes:
-            sizes = dict(self._collect("count the nodes", merged, steps.sizes, runs))
-            runs = waves(np.array([sizes.get(bucket, 0) for bucket in runs[0]]), self._wave_bytes)
-        parts = self._fetch("find the nodes", merged, runs)
-        self._cluster.free(merged)
-        return merge(parts, disjoint=True)
+    def _number(
+        self,
+        pinned: Kept,
+        receipts: list[steps.Receipt],
+        at_hand: list[Census],
+        id_type: pa.DataType,
+        seed: int,
+    ) -> tuple[Nodes, Numbering, Array]:
+        census = self._small_census(pinned, receipts, at_hand)
+        if census is None:
+            self._store = ShardStore(self._cluster.sibling(), self._cores(), self._wave_bytes)
+            with self._store.cluster.job("find the nodes"):
+                sharded = ShardedCensus(self._store, pinned, receipts, id_type)
+                if sharded.id_bytes > limits.DRIVER_ID_BYTES:
+                    return sharded.number_nodes(seed)
+                census = sharded.fetch()
+            self._store.close()
+        return number_nodes(census, id_type, seed)
+
+    def _small_census(
+        self, pinned: Kept, receipts: list[steps.Receipt], at_hand: list[Census]
+    ) -> Census | None:
+        """Partitions repeat each other's ids, so only merging them tells how many there are."""
+        if max(receipt.id_bytes for receipt in receipts) > limits.DRIVER_ID_BYTES:
+            return None
+        if sum(len(part.ids) for part in at_hand) != sum(receipt.census_ids for receipt in receipts):
+            if sum(receipt.census_bytes for receipt in receipts) > min(_SMALL_CENSUS, self._wave_bytes):
+                return None
+            keys = range(steps.CENSUS, steps.CENSUS + 1)
+            at_hand = [part for _, part in self._collect("find the nodes", pinned, steps.unchanged, [keys])]
+        census = merge(at_hand)
+        return census if id_bytes(census.ids) <= limits.DRIVER_ID_BYTES else None
 
     def _place_bundles(self, sizes: Array, partitions: int | None) -> Array:
         largest = self._cluster.largest_partition
@@ -149,19 +169,9 @@ class SparkEngine(Generic[Kept]):
             )
         return place(sizes, partitions, self._cores, largest)
 
-    def _fetch(self, name: str, records: Kept, runs: list[range]) -> list[Any]:
-        return [value for _, value in self._collect(name, records, steps.unchanged, runs)]
-
     def _collect(self, name: str, records: Kept, step: Step, runs: list[range]) -> list[Record]:
-        started, collected = time.perf_counter(), 0
         results: list[Record] = []
-        # In this order, an interrupted job is cancelled before its step is taken from it.
-        with plain_errors(), self._cluster.collector(records, step) as collector, self._cluster.job(name):
-            for keys in runs:
-                fragments = within_limit(collector, keys)
-                collected += sum(len(data) for _, _, data in fragments)
-                results += unpack(_draining(fragments))
-        self.traffic.append(Traffic(name, collector.sent, collected, time.perf_counter() - started))
+        self.traffic.append(collect(self._cluster, name, records, step, runs, results.append))
         return results
 
 
@@ -169,10 +179,3 @@ def _plain_columns(edges: DataFrame, id_type: pa.DataType) -> DataFrame:
     """Text goes as bytes, which no collation or broken encoding can trip."""
     ends = [f"cast({end} as binary) as {end}" if id_type == pa.string() else end for end in ("src", "dst")]
     return edges.selectExpr(*ends, *(["weight"] if "weight" in edges.columns else []))
-
-
-def _draining(fragments: list[Fragment]) -> Iterator[Fragment]:
-    """So that a result is never held both pickled and unpickled."""
-    fragments.reverse()
-    while fragments:
-        yield fragments.pop()

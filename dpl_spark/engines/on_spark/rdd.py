@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -16,10 +16,11 @@ from py4j.protocol import Py4JError, Py4JJavaError
 from pyspark import RDD, SparkContext, StorageLevel
 from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, Scan, Step, pack, unpack
+from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, RowMaker, Scan, Step, pack, unpack
+from dpl_spark.engines.on_spark.fragment_rows import ROWS, from_batches
 from dpl_spark.engines.on_spark.result_limits import action_budget
 from dpl_spark.spark.interrupts import JobWatch
 from dpl_spark.spark.pickling import pickle_function, unpickle
@@ -41,7 +42,7 @@ class Cached:
 class Shipped:
     """A step on its way to the executors. Its big arrays are not copied, unless Spark encrypts them."""
 
-    def __init__(self, context: SparkContext, step: Step, encrypted: bool) -> None:
+    def __init__(self, context: SparkContext, step: Callable[..., Any], encrypted: bool) -> None:
         buffers: list[Any] = []
         head = pickle_function(step, buffers)
         self.size = len(head) + sum(buffer.raw().nbytes for buffer in buffers)
@@ -51,9 +52,8 @@ class Shipped:
         self._inline: Any = (head, buffers) if inline else None
         self._broadcast = None if inline else context.broadcast((head, buffers))
 
-    def load(self) -> Step:
-        step: Step = unpickle(*(self._broadcast.value if self._broadcast else self._inline))
-        return step
+    def load(self) -> Any:
+        return unpickle(*(self._broadcast.value if self._broadcast else self._inline))
 
     def destroy(self) -> None:
         if self._broadcast:
@@ -76,15 +76,19 @@ class RddCollector:
 class RddCluster:
     name = "rdd"
     largest_partition = math.inf
+    folder: str | None = None
 
     def __init__(self, spark: SparkSession) -> None:
-        self._spark = spark
+        self.spark = spark
         self._context: Any = spark.sparkContext
         self._settings = SqlSettings(spark)
         encrypted = self._context.getConf().get("spark.io.encryption.enabled", "").strip().lower() == "true"
         self._ship = partial(Shipped, self._context, encrypted=encrypted)
         self._cleanup = ExitStack()
         self._jobs = JobWatch(spark)
+
+    def sibling(self) -> RddCluster:
+        return RddCluster(self.spark)
 
     @contextmanager
     def job(self, title: str) -> Iterator[None]:
@@ -98,10 +102,10 @@ class RddCluster:
 
     def wave_bytes(self) -> int:
         heap = int(self._context._jvm.java.lang.Runtime.getRuntime().maxMemory())
-        return min(action_budget(self._spark), heap // 10)  # the JVM holds a result several times over
+        return min(action_budget(self.spark), heap // 10)  # the JVM holds a result several times over
 
     def scan(self, edges: DataFrame, scan: Scan) -> Cached:
-        with as_active(self._spark):
+        with as_active(self.spark):
             batches = self._arrow_batches(edges)
             return self._keep("input", batches.mapPartitions(partial(_run_scan, scan)), None)
 
@@ -124,6 +128,18 @@ class RddCluster:
         finally:
             shipped.destroy()
 
+    def frame(self, records: Cached, makers: Sequence[RowMaker], schema: pa.Schema, n_rows: int) -> DataFrame:
+        shipped = [self._ship(maker) for maker in makers]
+        for maker in shipped:
+            self._cleanup.callback(maker.destroy)
+        rows = records.fragments.mapPartitionsWithIndex(partial(_make_rows, shipped))
+        packed = self.spark.createDataFrame(rows, ROWS, verifySchema=False)
+        return packed.mapInArrow(_unpack_rows, from_arrow_schema(schema))
+
+    def tie(self, frame: DataFrame, owner: object) -> bool:
+        """A derived frame holds only the JVM's objects. Spark's own cleaner frees those after the last."""
+        return False
+
     def free(self, records: Cached) -> None:
         with suppress(Py4JError):  # the session has stopped
             records.fragments.unpersist(blocking=self._jobs.all_finished)
@@ -142,8 +158,8 @@ class RddCluster:
         except Py4JError:
             return _batches_by_public_api(edges)
         schema = to_arrow_schema(edges.schema)
-        large = self._spark.conf.get("spark.sql.execution.arrow.useLargeVarTypes", "false")
-        if str(large).lower() == "true" and not self._spark.version.startswith("3."):
+        large = self.spark.conf.get("spark.sql.execution.arrow.useLargeVarTypes", "false")
+        if str(large).lower() == "true" and not self.spark.version.startswith("3."):
             schema = pa.schema(f.with_type(pa.large_binary()) if f.type == pa.binary() else f for f in schema)
         return messages.map(partial(_read_batch, schema))
 
@@ -175,6 +191,20 @@ def _batches_by_public_api(edges: DataFrame) -> RDD[pa.RecordBatch]:
 
 def _run_scan(scan: Scan, batches: Iterable[pa.RecordBatch]) -> Iterator[Fragment]:
     return pack(scan(iter(batches)), _STORED_FRAGMENT_BYTES)
+
+
+def _make_rows(makers: list[Shipped], index: int, fragments: Iterable[Fragment]) -> Iterator[Fragment]:
+    batches = makers[index].load()(dict(unpack(fragments)).get(index))
+    table = pa.Table.from_batches(batches)
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return pack([(index, sink.getvalue())], FRAGMENT_BYTES)
+
+
+def _unpack_rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for _, stream in unpack(from_batches(batches)):
+        yield from pa.ipc.open_stream(stream)
 
 
 def _address(

@@ -32,10 +32,10 @@ class Stage:
 
     def __init__(self, spark: SparkSession, scratch_dir: str, progress: Progress) -> None:
         self._spark, self._progress = spark, progress
-        self._folder = f"{scratch_dir.rstrip('/')}/dpl-spark-{uuid.uuid4().hex}"
+        self.folder = f"{scratch_dir.rstrip('/')}/dpl-spark-{uuid.uuid4().hex}"
         self._written = 0
         try:
-            self.empty(self._folder)
+            self.empty(self.folder)
         except Exception as error:
             raise DplSparkError(
                 f"Spark cannot write to the scratch path {scratch_dir} ({first_line(error)}); "
@@ -45,7 +45,7 @@ class Stage:
     def write(self, frame: DataFrame) -> tuple[DataFrame, str]:
         """The same rows, read back from disk, and where they are."""
         self._written += 1
-        path = f"{self._folder}/{self._written}"
+        path = f"{self.folder}/{self._written}"
         frame.write.options(**_FOR_BIG_ROWS).parquet(path)
         return self._spark.read.schema(frame.schema).parquet(path), path
 
@@ -57,20 +57,20 @@ class Stage:
         nothing.parquet(path, mode="overwrite")
 
     def remove(self) -> None:
-        address = urlsplit(self._folder)
-        mounted = address.path if address.scheme == "file" else None if address.scheme else self._folder
+        address = urlsplit(self.folder)
+        mounted = address.path if address.scheme == "file" else None if address.scheme else self.folder
         if mounted and os.path.isdir(mounted):
             with suppress(OSError):  # the files may belong to the executors' user
                 shutil.rmtree(mounted)
                 return
         try:
-            self.empty(self._folder)
+            self.empty(self.folder)
             if mounted:  # perhaps only on the executors
-                self._spark.range(0, 1, 1, 1).mapInPandas(partial(_remove, mounted), "id long").collect()
+                self._spark.range(0, 1, 1, 1).mapInArrow(partial(_remove, mounted), "id long").collect()
         except Exception as error:
-            self._progress.warn(f"could not remove {self._folder} ({first_line(error)}); delete it yourself")
+            self._progress.warn(f"could not remove {self.folder} ({first_line(error)}); delete it yourself")
 
 
-def _remove(folder: str, frames: Iterator[Any]) -> Iterator[Any]:
+def _remove(folder: str, batches: Iterator[Any]) -> Iterator[Any]:
     shutil.rmtree(folder, ignore_errors=True)
-    return frames
+    return batches

@@ -12,19 +12,18 @@ import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
-from dpl_spark.core.hashing import scramble
-from dpl_spark.engines.building.census import Census, Numbering, merge
+from dpl_spark.engines.building.census import Census, id_bytes, merge
+from dpl_spark.engines.building.id_ranges import sample_ids
+from dpl_spark.engines.building.lookup import Numbering
 from dpl_spark.engines.building.pieces import PIECE_ROWS, Tally, add_tallies, read_piece
 from dpl_spark.engines.building.routing import (
     INPUT_CHANGED,
     Entries,
     Layout,
     assemble,
-    group_by,
     join_entries,
     route,
 )
-from dpl_spark.engines.building.working_ids import id_keys
 from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Record
 from dpl_spark.engines.on_spark.worker import trim_task_overhead
 from dpl_spark.errors import DplSparkError
@@ -44,12 +43,14 @@ class Receipt:
     checksum: int
     census_bytes: int
     census_ids: int = 0
+    id_bytes: int = 0
+    sample: pa.Array | None = None  # of the census
     problem: str | None = None  # a task that raised would be tried again, and would fill the log
 
 
 def pin_input(batches: Iterator[pa.RecordBatch]) -> Iterator[Record]:
     """A partition's rows as pieces, with a census of their ids and a receipt."""
-    tallies, checksum, census_bytes, census_ids = [], 0, 0, 0
+    tallies, checksum = [], 0
     censuses: list[Census] = []
     try:
         for rows in _in_pieces(batches):
@@ -63,19 +64,20 @@ def pin_input(batches: Iterator[pa.RecordBatch]) -> Iterator[Record]:
     except DplSparkError as problem:
         yield RECEIPT, Receipt(Tally(), -1, 0, problem=str(problem))
         return
-    if censuses:
-        census = merge(censuses)
-        census_bytes, census_ids = census.nbytes, len(census.ids)
-        for positions in np.array_split(np.arange(census_ids), census_bytes // FRAGMENT_BYTES + 1):
-            yield CENSUS, census.take(positions)
-    yield RECEIPT, Receipt(add_tallies(tallies), checksum % 2**64, census_bytes, census_ids)
+    if not censuses:
+        yield RECEIPT, Receipt(Tally(), 0, 0)
+        return
+    census = merge(censuses)
+    ids, n_parts = census.ids, census.nbytes // FRAGMENT_BYTES + 1
+    for part in range(n_parts):
+        yield CENSUS, census.take(np.arange(len(ids) * part // n_parts, len(ids) * (part + 1) // n_parts))
+    tally = add_tallies(tallies)
+    yield RECEIPT, Receipt(tally, checksum % 2**64, census.nbytes, len(ids), id_bytes(ids), sample_ids(ids))
 
 
 def _in_pieces(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
     held, rows, size = [], 0, 0
     for batch in batches:
-        if any(column.null_count for column in batch.columns):
-            yield pa.Table.from_batches([batch])  # to be refused; pandas may have changed its types
         held.append(batch)
         rows, size = rows + len(batch), size + batch.nbytes
         if rows >= PIECE_ROWS or size >= _PIECE_BYTES:
@@ -102,24 +104,6 @@ def unchanged(records: Iterator[Record]) -> Iterator[Record]:
     return records
 
 
-def sizes(records: Iterator[Record]) -> Iterator[Record]:
-    return ((key, value.nbytes) for key, value in records)
-
-
-def spread_census(n_buckets: int, records: Iterator[Record]) -> Iterator[Record]:
-    """Send each id to a bucket by its hash, so that all counts of one id meet."""
-    for key, census in records:
-        if key == CENSUS and len(census.ids):
-            buckets = scramble(id_keys(census.ids).astype(np.uint64)) % np.uint64(n_buckets)
-            order, cuts = group_by(buckets.astype(np.int32), np.arange(len(buckets)), n_buckets)
-            for bucket in np.flatnonzero(np.diff(cuts)).tolist():
-                yield bucket, census.take(order[cuts[bucket] : cuts[bucket + 1]])
-
-
-def merge_buckets(records: Iterator[Record]) -> Iterator[Record]:
-    return ((bucket, merge(parts)) for bucket, parts in _by_key(records))
-
-
 def route_pieces(
     numbering: Numbering, layout: Layout, checksums: Array, records: Iterator[Record]
 ) -> Iterator[Record]:
@@ -128,13 +112,13 @@ def route_pieces(
         if key == RECEIPT and (value.problem or np.uint64(value.checksum) not in checksums):
             raise DplSparkError(INPUT_CHANGED)
         if key == PIECE:
-            for bundle, parts in _by_key(route(value, numbering, layout)):
+            for bundle, parts in by_key(route(value, numbering, layout)):
                 yield bundle, join_entries(parts)
 
 
 def assemble_bundles(layout: Layout, expected_entries: Array, records: Iterator[Record]) -> Iterator[Record]:
     parts: list[Entries]
-    for bundle, parts in _by_key(records):
+    for bundle, parts in by_key(records):
         if sum(len(part.keys) for part in parts) != expected_entries[bundle]:
             raise DplSparkError(INPUT_CHANGED)
         yield bundle, assemble(bundle, parts, layout)
@@ -145,7 +129,7 @@ def run_task(task: Callable[[RowBlock], Any], records: Iterator[Record]) -> Iter
     return ((block.index, task(block)) for _, blocks in records for block in blocks)
 
 
-def _by_key(records: Iterator[Record]) -> Iterator[tuple[int, list[Any]]]:
+def by_key(records: Iterator[Record]) -> Iterator[tuple[int, list[Any]]]:
     """Lets go of each group as it hands it over."""
     groups = defaultdict(list)
     for key, value in records:
