@@ -7,22 +7,24 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-from scipy import sparse
+import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array, narrow
-from dpl_spark.core.block import RowBlock
-from dpl_spark.core.kernels.sums import adjacency
 from dpl_spark.core.measures import adjusted_mutual_information, agreement, modularity, relative_density
+from dpl_spark.core.pooled import Pooled, count_part
 from dpl_spark.engines.seam import Engine
+from dpl_spark.io.tables.columns import SIDES
+from dpl_spark.io.text.fields import mask
 from dpl_spark.loading.alignment import align, no_overlap
-from dpl_spark.loading.graph import load_graph
-from dpl_spark.loading.inputs import load_labels
+from dpl_spark.loading.given_labels import GivenLabels, open_labels
+from dpl_spark.loading.graph import LoadedGraph, load_graph
+from dpl_spark.loading.pairing import Purpose
 from dpl_spark.loading.requests import graph_request
 from dpl_spark.loading.session_choice import session_for, session_of
 from dpl_spark.progress import Progress
-from dpl_spark.storage.label_table import dst_sizes_of
 from dpl_spark.storage.summary import plain
+
+_NODES_AT_ONCE = 1 << 20
 
 
 def evaluate(
@@ -93,63 +95,73 @@ def evaluate(
     request = graph_request(edges, locals() | splitting, reading)
     progress, paths = Progress(quiet), [edges, labels, truth, nodes]
     with session_for(session_of(edges, spark), paths, engine, master, remote) as session:
-        given = load_labels(labels, session, progress)
-        true = None if truth is None else load_labels(truth, session, progress)
+        given = open_labels(labels, session, progress)
+        true = None if truth is None else open_labels(truth, session, progress)
         with load_graph(request, session, progress) as loaded:
-            given, ids = loaded.matchable(given, "labels")
-            linked = ids[: loaded.engine.graph.n_nodes]
-            communities, unknown_ids = align(given, ids, "labels")
-            of_linked = communities[: len(linked)]
+            aligned = align(given, loaded, Purpose("labels", len(loaded.ids)))
+            del given
+            of_linked = aligned.communities[: loaded.engine.graph.n_nodes]
             if of_linked.max() < 0:
-                raise no_overlap(given, linked, "labels")
-            sizes = np.bincount(communities[communities >= 0])
-            block_counts = _block_counts(loaded.engine, of_linked, len(sizes))
-            counts, dst_sizes = loaded.counts(), None
-            if loaded.sides is not None:
-                labelled = pa.table({"community": communities, "side": loaded.sides}).filter(communities >= 0)
-                dst_sizes = dst_sizes_of(labelled, len(sizes))
+                raise no_overlap(aligned, loaded, "labels")
+            sizes = _sizes(aligned.communities, int(aligned.communities.max()) + 1)
+            measures = _measures(loaded, aligned.communities, sizes)
+            if unlabelled := len(loaded.ids) - int(sizes.sum()):
+                progress.warn(
+                    f"{unlabelled:,} nodes have no label; the measures leave out those nodes and their edges"
+                )
+            counts = loaded.counts() | {"unlabelled_nodes": unlabelled, "unknown_ids": aligned.left_over}
+            if true is not None:
+                compared, without_truth = _in_both(of_linked, true, loaded, progress)
+    del aligned, of_linked
+    if true is not None:
+        measures.update(agreement(*compared), ami=adjusted_mutual_information(*compared))
+        counts.update(compared_nodes=len(compared[0]), nodes_without_truth=without_truth)
+    result: dict[str, Any] = plain({**measures, **counts, "sizes": sizes, "warnings": progress.warnings})
+    return result
 
-    unlabelled = int((communities < 0).sum())
-    if unlabelled:
-        progress.warn(
-            f"{unlabelled:,} nodes have no label; the measures leave out those nodes and their edges"
-        )
-    measures = {
+
+def _measures(loaded: LoadedGraph, communities: Array, sizes: Array) -> dict[str, Any]:
+    block_counts, dst_sizes = _block_counts(loaded.engine, communities, sizes), None
+    if loaded.sides is not None:
+        dst_sizes = _sizes(communities[mask(pc.equal(loaded.sides, SIDES[1]))], len(sizes))
+    return {
         "k": np.count_nonzero(sizes),
         "modularity": modularity(block_counts) if block_counts.nnz else None,
         "relative_density": relative_density(block_counts, sizes, dst_sizes),
     }
-    coverage = {"unlabelled_nodes": unlabelled, "unknown_ids": unknown_ids}
-    if true is not None:
-        true, ids = loaded.matchable(true, "true labels")
-        linked = ids[: len(linked)]
-        true_communities, _ = align(true, linked, "true labels")
-        both = (of_linked >= 0) & (true_communities >= 0)
-        if not both.any():
-            raise no_overlap(true, linked, "true labels and the labels together")
-        if without_truth := int((true_communities < 0).sum()):
-            progress.warn(f"{without_truth:,} nodes with an edge have no true label, and are not compared")
-        compared = of_linked[both], true_communities[both]
-        measures.update(agreement(*compared), ami=adjusted_mutual_information(*compared))
-        coverage.update(compared_nodes=int(both.sum()), nodes_without_truth=without_truth)
-    result: dict[str, Any] = plain(
-        {**measures, **counts, **coverage, "sizes": sizes, "warnings": progress.warnings}
-    )
-    return result
 
 
-def _block_counts(engine: Engine, labels: Array, k: int) -> Any:
+def _in_both(
+    communities: Array, truth: GivenLabels, loaded: LoadedGraph, progress: Progress
+) -> tuple[list[Array], int]:
+    """Both labelings of the nodes that have a label in each; and how many have no true one."""
+    true = align(truth, loaded, Purpose("true labels", len(communities)))
+    both = true.communities >= 0
+    without_truth = len(both) - int(np.count_nonzero(both))
+    both &= communities >= 0
+    if not both.any():
+        raise no_overlap(true, loaded, "true labels and the labels together")
+    if without_truth:
+        progress.warn(f"{without_truth:,} nodes with an edge have no true label, and are not compared")
+    return [narrow(each, each.max() + 1)[both] for each in (communities, true.communities)], without_truth
+
+
+def _sizes(labels: Array, k: int) -> Array:
+    """Without the label -1. By runs, as NumPy counts a 64-bit copy."""
+    sizes, step = np.zeros(k + 1, np.int64), max(_NODES_AT_ONCE, k)
+    for start in range(0, len(labels), step):
+        sizes += np.bincount(labels[start : start + step] + 1, minlength=k + 1)
+    return sizes[1:]
+
+
+def _block_counts(engine: Engine, labels: Array, sizes: Array) -> Any:
     """O as a sparse array, without the nodes whose label is -1."""
-    with_unlabelled = narrow(np.where(labels < 0, k, labels), k + 1)
-    entry_bytes = 16 * min(2 * engine.graph.n_edges, engine.graph.n_blocks * (k + 1) ** 2)
-    task = partial(_block_part, with_unlabelled, k + 1)
+    graph, k = engine.graph, len(sizes)
+    labels = labels[: graph.n_nodes]
+    with_unlabelled = narrow(labels, k + 1).copy()
+    with_unlabelled[labels < 0] = k
+    entry_bytes = 16 * min(2 * graph.n_edges, graph.n_blocks * (k + 1) ** 2)
+    task = partial(count_part, with_unlabelled, k + 1)
     parts = engine.run("count edges between communities", task, entry_bytes / len(labels))
-    weights, rows, columns = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    return sparse.csr_array((weights, (rows, columns)), shape=(k + 1, k + 1))[:k, :k]
-
-
-def _block_part(labels: Array, k: int, block: RowBlock) -> tuple[Array, Array, Array]:
-    block = block if block.splits is None else block.outgoing()
-    own = (np.ones(block.n_rows), (labels[block.nodes], np.arange(block.n_rows)))
-    part = (sparse.csr_matrix(own, shape=(k, block.n_rows)) @ adjacency(block, k, labels)).tocoo()
-    return part.data, part.row, part.col
+    pooled = Pooled.of(parts, np.append(sizes, 0))
+    return (pooled.arcs() if graph.directed else pooled.matrix())[:k, :k]

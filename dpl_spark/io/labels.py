@@ -1,4 +1,4 @@
-"""Label, truth and node files. They grow with the nodes, so the driver reads them itself."""
+"""Label, truth and node files. This reads them on the driver, and has the rules for any reader."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from dpl_spark.io.fs.paths import input_filesystem, table_name
 from dpl_spark.io.label_text import unguard_formulas
 from dpl_spark.io.local_read import gather, read_source
 from dpl_spark.io.read_options import ReadOptions
-from dpl_spark.io.sniffing.source import survey
+from dpl_spark.io.sniffing.source import Source, survey
 from dpl_spark.io.tables.arrow_tables import check_columns
 from dpl_spark.io.tables.binary_ids import storage
 from dpl_spark.io.tables.columns import LABELS, NODES, Content, choose_columns
-from dpl_spark.io.tables.id_matching import flat, is_text
-from dpl_spark.io.tables.tally import empty_error
+from dpl_spark.io.tables.id_matching import flat, is_text, lowest_ids, no_ids
+from dpl_spark.io.tables.tally import Tally, empty_error
 from dpl_spark.io.tables.values import forced_integers
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import explained
@@ -35,36 +35,65 @@ def read_labels(path: str, progress: Progress, spark: SparkSession | None = None
     labels = _read(os.fspath(path), LABELS, progress, spark)
     if "degree" in labels.column_names:
         labels = labels.set_column(2, "degree", labels["degree"].cast(pa.int64(), safe=False))
-    labels = labels.set_column(1, "community", _numbered(flat(labels["community"]), path, progress))
-    ids = storage(flat(labels["id"]))
-    if len(pc.unique(ids)) == len(ids):
-        return labels
+    communities = flat(labels["community"])
+    if is_text(communities.type):
+        names, sizes = pc.value_counts(communities).flatten()
+        warn_of_odd_names(names, sizes, path, progress)
+        communities = numbered(names).take(pc.index_in(communities, value_set=names))
+    labels, torn = one_row_each(labels.set_column(1, "community", communities))
+    refuse_torn_nodes(torn, path)
+    return labels
+
+
+def one_row_each(labels: pa.Table) -> tuple[pa.Table, pa.Array]:
+    """Without a node's repeated rows; and the lowest id, if any, whose rows differ in their community."""
+    ids = flat(labels["id"])
+    if len(pc.unique(storage(ids))) == len(ids):
+        return labels, no_ids(ids.type)
+    if "degree" in labels.column_names:  # so that the order of the rows changes nothing
+        labels = labels.sort_by([("degree", "descending")])
     first = _first_rows(labels)
     differs = pc.not_equal(labels["community"], labels["community"].take(first))
-    if pc.any(differs).as_py():
-        node = ids[pc.index(differs, True).as_py()].as_py()
+    return labels.take(pc.unique(first)), lowest_ids(labels["id"].filter(differs), 1)
+
+
+def refuse_torn_nodes(ids: pa.Array, path: str) -> None:
+    if len(ids):
         raise DplSparkError(
-            f"{path} puts the node {node!r} in more than one community; keep one row for it, or for "
-            "--bipartite one for each side, with src or dst in a column side"
+            f"{path} puts the node {lowest_ids(ids, 1)[0].as_py()!r} in more than one community; keep one "
+            "row for it, or for --bipartite one for each side, with src or dst in a column side"
         )
-    return labels.take(pc.unique(first))
 
 
-def _numbered(communities: pa.Array, path: str, progress: Progress) -> pa.Array:
-    """Tools that have only floats write community 3 as 3.0."""
-    if not is_text(communities.type):
-        return communities
-    distinct = pc.unique(communities)
-    numbers = forced_integers(distinct)
-    odd = distinct.filter(numbers.is_null())
-    if len(odd) and 2 * pc.sum(pc.is_in(communities, value_set=odd)).as_py() < len(communities):
+def numbered(names: pa.Array) -> pa.Array:
+    """A file's distinct communities, as numbers if all are. Tools that have only floats write 3 as 3.0."""
+    if not is_text(names.type):
+        return names
+    numbers = forced_integers(names)
+    return names if numbers.null_count or len(pc.unique(numbers)) < len(names) else numbers
+
+
+def warn_of_odd_names(names: pa.Array, sizes: pa.Array, path: str, progress: Progress) -> None:
+    is_odd = forced_integers(names).is_null()
+    if 0 < 2 * (pc.sum(sizes.filter(is_odd)).as_py() or 0) < pc.sum(sizes).as_py():
         progress.warn(
-            f"most communities in {path} are numbers, but {odd[0].as_py()!r} is not, and was taken as the "
-            "name of one; if it means that a node has none, leave out those rows"
+            f"most communities in {path} are numbers, but {pc.min(names.filter(is_odd)).as_py()!r} is not, "
+            "and was taken as the name of one; if it means that a node has none, leave out those rows"
         )
-    if numbers.null_count or len(pc.unique(numbers)) < len(distinct):
-        return communities
-    return numbers.take(pc.index_in(communities, value_set=distinct))
+
+
+def warn_of_totals(source: Source, tally: Tally | None, progress: Progress) -> None:
+    last = None if tally is None else tally.last_id
+    if source.format == "text" and isinstance(last, str) and _TOTALS.fullmatch(last):
+        progress.warn(
+            f"the last row of {source.path} was taken as the node {last!r}; if it holds totals, remove it"
+        )
+
+
+def may_guard_formulas(source: Source) -> bool:
+    """Whether this could be text that we wrote."""
+    names = source.layout.columns.names if source.layout and source.format == "text" else None
+    return names is not None and {"id", "community"} <= set(names)
 
 
 def read_nodes(path: str, progress: Progress, spark: SparkSession | None = None) -> pa.Table:
@@ -87,14 +116,10 @@ def _read(path: str, content: Content, progress: Progress, spark: SparkSession |
         return _read_catalog_table(spark, name, content, progress)
     files, options = input_filesystem(path, spark), ReadOptions()
     source = survey(files, path, content, options)
-    table = read_source(files, source, content, options, progress).data
-    last = table["id"][-1].as_py()
-    if source.format == "text" and isinstance(last, str) and _TOTALS.fullmatch(last):
-        progress.warn(f"the last row of {path} was taken as the node {last!r}; if it holds totals, remove it")
-    names = source.layout.columns.names if source.layout and source.format == "text" else None
-    if names is not None and {"id", "community"} <= set(names):
-        table = table.set_column(0, "id", unguard_formulas(table["id"]))
-    return table
+    read = read_source(files, source, content, options, progress)
+    warn_of_totals(source, read.tally, progress)
+    table = read.data
+    return table.set_column(0, "id", unguard_formulas(table["id"])) if may_guard_formulas(source) else table
 
 
 def _read_catalog_table(spark: SparkSession, name: str, content: Content, progress: Progress) -> pa.Table:

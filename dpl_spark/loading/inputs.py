@@ -125,23 +125,35 @@ def load_labels(labels: Any, spark: Any, progress: Progress) -> pa.Table:
     if is_dataframe(labels):
         labels = to_table(labels)
     table = in_memory.as_table(labels)
-    if table is None or table.num_columns < 2:
+    used = label_columns([] if table is None else table.column_names)
+    assert table is not None
+    found = {name: table[at] for name, at in used.items()}
+    return pa.table(
+        {
+            **found,
+            "id": _checked_ids(found["id"], "labels"),
+            "community": in_memory.as_array(found["community"]),
+        }
+    )
+
+
+def label_columns(names: list[str]) -> dict[str, int]:
+    """Where a caller's table has id and community, and any degree and side."""
+    if len(set(names)) < 2:
         raise DplSparkError(
             "labels must be a path, an earlier result, a table with columns id and community, "
             "or a dict from id to community that is not empty"
         )
-    names = table.column_names
     id_name = "id" if "id" in names else next(name for name in names if name != "community")
     label_name = "community" if "community" in names else next(name for name in names if name != id_name)
-    found = {
-        "id": _checked_ids(table[id_name], "labels"),
-        "community": in_memory.as_array(table[label_name]),
-    }
+    used = {"id": id_name, "community": label_name}
     if "degree" in names:
-        found["degree"] = table["degree"]
+        used["degree"] = "degree"
     if names.count("side") == 1 and "side" not in (id_name, label_name):
-        found["side"] = table["side"]
-    return pa.table(found)
+        used["side"] = "side"
+    if repeated := [name for name in used.values() if names.count(name) > 1]:
+        raise DplSparkError(f"the labels have more than one column {repeated[0]!r}; keep one")
+    return {role: names.index(name) for role, name in used.items()}
 
 
 def _checked_ids(values: Any, what: str) -> pa.Array:
@@ -150,11 +162,15 @@ def _checked_ids(values: Any, what: str) -> pa.Array:
         return pa.array([], pa.int64())
     if pa.types.is_decimal(ids.type) and ids.type.scale == 0:  # Spark's type for integers beyond 2^63
         ids = ids.cast(pa.string())
-    if ids.null_count:
-        raise DplSparkError(f"the {what} have {ids.null_count:,} missing ids; drop those rows")
-    if not (pa.types.is_integer(ids.type) or is_text(ids.type) or is_binary(ids.type)):
-        raise DplSparkError(f"the ids of the {what} are of type {ids.type}; cast them to integers or strings")
+    check_ids(ids.type, ids.null_count, what)
     return ids
+
+
+def check_ids(kind: pa.DataType, missing: int, what: str) -> None:
+    if missing:
+        raise DplSparkError(f"the {what} have {missing:,} missing ids; drop those rows")
+    if not (pa.types.is_integer(kind) or is_text(kind) or is_binary(kind)):
+        raise DplSparkError(f"the ids of the {what} are of type {kind}; cast them to integers or strings")
 
 
 def _from_rdd(rdd: Any, spark: Any) -> Any:

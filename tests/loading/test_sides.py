@@ -7,7 +7,9 @@ from dpl_spark import DplSparkError
 from dpl_spark.io.output import write_labels
 from dpl_spark.io.tables.binary_ids import sort_by_id
 from dpl_spark.loading.alignment import align
-from dpl_spark.loading.inputs import load_edges, load_labels
+from dpl_spark.loading.given_labels import open_labels
+from dpl_spark.loading.inputs import load_edges
+from dpl_spark.loading.pairing import Purpose
 from dpl_spark.loading.requests import read_options
 from dpl_spark.loading.sides import tag_edges
 from dpl_spark.progress import Progress
@@ -17,8 +19,8 @@ QUIET = Progress(quiet=True)
 
 
 def communities(loaded, labels):
-    found, left_over = align(*loaded.loaded.matchable(load_labels(labels, None, QUIET), "labels"), "labels")
-    return dict(zip(loaded.nodes, found.tolist(), strict=True)), left_over
+    found = align(open_labels(labels, None, QUIET), loaded.loaded, Purpose("labels", len(loaded.nodes)))
+    return dict(zip(loaded.nodes, found.communities.tolist(), strict=True)), found.left_over
 
 
 @pytest.mark.parametrize("kind", ID_KINDS)

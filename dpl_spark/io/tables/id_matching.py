@@ -89,15 +89,22 @@ def common_ids(*arrays: Any) -> list[pa.Array]:
     """The arrays in one type: integers or bytes if all are, and otherwise text."""
     plain = [flat(plain_type(array)) for array in arrays]
     kind = common_type(*plain)
-    return [cast_ids(array, kind) if len(array) else _empty(kind) for array in plain]
+    return [cast_ids(array, kind) if len(array) else no_ids(kind) for array in plain]
 
 
-def _empty(kind: pa.DataType) -> pa.Array:
+def no_ids(kind: pa.DataType) -> pa.Array:
     return cast_ids(pa.array([], pa.binary()), kind) if is_binary(kind) else pa.array([], kind)
 
 
 def distinct_ids(ids: Any) -> pa.Array:
     return cast_ids(flat(pc.unique(storage(ids))), ids.type)
+
+
+def lowest_ids(ids: Any, count: int) -> pa.Array:
+    """For a message that names the same ids in whatever order the rows come."""
+    ids = flat(ids)
+    few = ids.take(pc.bottom_k_unstable(storage(ids), count)) if len(ids) > count else ids
+    return few.take(pc.sort_indices(storage(few)))
 
 
 def match_ids(ids: Any, known: Any) -> Array:

@@ -6,6 +6,8 @@ Every cast is one that cannot throw, so ANSI mode changes nothing.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
@@ -19,7 +21,7 @@ from dpl_spark.io.tables.bad_rows import (
     warn_of_skipped,
     weight_conditions,
 )
-from dpl_spark.io.tables.columns import EDGES, Columns, Content
+from dpl_spark.io.tables.columns import EDGES, LABELS, Columns, Content
 from dpl_spark.io.tables.id_matching import WHOLE_NUMBER
 from dpl_spark.io.tables.values import EXACT_FLOAT_BITS, mixed_bytes_error, type_error
 from dpl_spark.progress import Progress
@@ -54,17 +56,15 @@ def edge_frame(
     from_files: bool,
 ) -> tuple[DataFrame, int]:
     """The edges and the number of rows skipped. A job checks the rows only if no engine would do so."""
-    from pyspark.sql import functions as F
 
     kinds = [frame.schema.fields[at].dataType for at in columns.used]
     titles = [f"{columns.title(at)} of {where}" for at in columns.used]
     if options.id_type != "integer":
         for kind_of_end, title in zip(kinds[:2], titles[:2], strict=True):
             _check_collation(kind_of_end, title, progress)
-    placed = frame.select("*", (F.col("_metadata.file_path") if from_files else F.lit(where)))
-    placed = placed.toDF(*(f"c{at}" for at in range(columns.width)), "place")  # names may have dots or repeat
+    placed = _placed(frame, where, from_files)
     raw = [f"c{at}" for at in columns.used]
-    parts = [_ids(placed, raw[i], kinds[i], options, titles[i]) for i in (0, 1)]
+    parts = [_ids(placed, raw[i], kinds[i], options, titles[i], content) for i in (0, 1)]
     common = {part.kind for part in parts}
     if "binary" in common and len(common) > 1:
         if not content.bipartite:
@@ -81,19 +81,62 @@ def edge_frame(
         return placed.select(*values), 0
 
     faults = [fault for part in parts for fault in part.faults]
-    reason = F.coalesce(*(F.when(flagged, text) for text, flagged in faults))
-    is_bad = faults[0][1]
-    for _, flagged in faults[1:]:
-        is_bad = is_bad | flagged
-    bad = placed.where(is_bad).select("place", reason, *raw)
-    first = [describe_row(unquote(place), why, cells) for place, why, *cells in bad.take(1)]
-    if not first:
+    reason, bad = _bad_rows(placed, faults, raw)
+    if (first := _first_described(bad)) is None:
         return placed.select(*values), 0
     if not options.skip_bad_rows:
-        raise bad_row_error(first[0], EDGES)
+        raise bad_row_error(first, EDGES)
     skipped = bad.count()
-    warn_of_skipped(skipped, first[0], progress)
+    warn_of_skipped(skipped, first, progress)
     return placed.where(reason.isNull()).select(*values), skipped
+
+
+def label_frame(frame: DataFrame, columns: Columns, where: str, from_files: bool) -> DataFrame:
+    """What `check_columns` makes of labels. One job looks for a bad row."""
+    from pyspark.sql import functions as F
+
+    placed, options = _placed(frame, where, from_files), ReadOptions()
+    parts = []
+    for at in columns.used:
+        name, kind, title = f"c{at}", frame.schema.fields[at].dataType, f"{columns.title(at)} of {where}"
+        if at == columns.side:
+            parts.append(_Converted(F.col(name), kind.typeName(), []))
+        elif at == columns.weight:
+            parts.append(_weights(name, kind, options, title))
+        elif kind.typeName() == "boolean":
+            parts.append(_Converted(F.col(name).cast("string"), "string", [(LABELS.missing, F.isnull(name))]))
+        else:
+            parts.append(_ids(placed, name, kind, options, title, LABELS))
+    faults = [fault for part in parts for fault in part.faults]
+    _, bad = _bad_rows(placed, faults, [f"c{at}" for at in columns.used])
+    if (first := _first_described(bad)) is not None:
+        raise bad_row_error(first, LABELS)
+    return placed.select(
+        *(part.value.cast("string") if part.kind == "string" else part.value for part in parts)
+    ).toDF(*columns.roles(LABELS))
+
+
+def _placed(frame: DataFrame, where: str, from_files: bool) -> DataFrame:
+    """Columns by position, as names may have dots or repeat, and the `place` that each row is from."""
+    from pyspark.sql import functions as F
+
+    placed = frame.select("*", (F.col("_metadata.file_path") if from_files else F.lit(where)))
+    return placed.toDF(*(f"c{at}" for at in range(len(frame.columns))), "place")
+
+
+def _bad_rows(
+    placed: DataFrame, faults: list[tuple[str, Column]], raw: list[str]
+) -> tuple[Column, DataFrame]:
+    """What is wrong with a row, or null; and the place, reason and cells of the bad ones."""
+    from pyspark.sql import functions as F
+
+    reason = F.coalesce(*(F.when(flagged, text) for text, flagged in faults))
+    is_bad = reduce(or_, (flagged for _, flagged in faults))
+    return reason, placed.where(is_bad).select("place", reason, *raw)
+
+
+def _first_described(bad: DataFrame) -> str | None:
+    return next((describe_row(unquote(place), why, cells) for place, why, *cells in bad.take(1)), None)
 
 
 def _check_collation(kind: DataType, title: str, progress: Progress) -> None:
@@ -112,32 +155,36 @@ def _check_collation(kind: DataType, title: str, progress: Progress) -> None:
         )
 
 
-def _ids(frame: DataFrame, name: str, kind: DataType, options: ReadOptions, title: str) -> _Converted:
+def _ids(
+    frame: DataFrame, name: str, kind: DataType, options: ReadOptions, title: str, content: Content
+) -> _Converted:
     from pyspark.sql import functions as F
 
     column, as_long = F.col(name), F.expr(f"try_cast({name} as long)")
     missing, kind_name = column.isNull(), kind.typeName()
     if kind_name in _INTEGERS:
-        return _Converted(column, kind_name, [(EDGES.missing, missing)])
+        return _Converted(column, kind_name, [(content.missing, missing)])
     if kind_name in _FLOAT_BITS:
         exact = (F.abs(column) < 2 ** _FLOAT_BITS[kind_name]) & (column == as_long)
-        faults = [(EDGES.missing, missing | F.isnan(column)), (INEXACT_ID, ~exact)]
+        faults = [(content.missing, missing | F.isnan(column)), (INEXACT_ID, ~exact)]
         return _Converted(as_long, "long", faults, lossy=True)
     if kind_name == "decimal" and getattr(kind, "scale", None) == 0:
         too_big = column.isNotNull() & as_long.isNull()
         if options.id_type == "integer":
             return _Converted(
-                as_long, "long", [(EDGES.missing, missing), (NOT_AN_INTEGER, too_big)], lossy=True
+                as_long, "long", [(content.missing, missing), (NOT_AN_INTEGER, too_big)], lossy=True
             )
         fit = getattr(kind, "precision", 0) <= _INT64_DIGITS or not frame.where(too_big).take(1)
-        return _Converted(as_long if fit else column, "long" if fit else "string", [(EDGES.missing, missing)])
+        return _Converted(
+            as_long if fit else column, "long" if fit else "string", [(content.missing, missing)]
+        )
     if kind_name == "binary" and options.id_type == "auto":
         filled = F.when(F.length(column) > 0, column)
-        return _Converted(filled, "binary", [(EDGES.missing, filled.isNull())])
+        return _Converted(filled, "binary", [(content.missing, filled.isNull())])
     if kind_name not in (*_TEXTS, "void"):
         raise type_error(title, kind.simpleString(), is_weight=False)
     column = column.cast("string")
-    faults = [(EDGES.missing, missing | (column == ""))]
+    faults = [(content.missing, missing | (column == ""))]
     if options.id_type != "integer":
         return _Converted(F.when(column != "", column), "string", faults)
     as_long = F.when(column.rlike(WHOLE_NUMBER), F.expr(f"try_cast(substring_index({name}, '.', 1) as long)"))

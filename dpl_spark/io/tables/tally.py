@@ -41,6 +41,7 @@ class Tally:
     lines: int = 0  # of the file `path`
     rows: int = 0
     largest_id: int = 0  # kept only beside a line of counts
+    last_id: int | str | None = None  # of labels and nodes
     counts: Counter[str] = field(default_factory=Counter)
     first: dict[str, Sighting] = field(default_factory=dict)
 
@@ -59,6 +60,7 @@ class Tally:
         self.lines += later.lines
         self.rows += later.rows
         self.largest_id = max(self.largest_id, later.largest_id)
+        self.last_id = self.last_id if later.last_id is None else later.last_id
         self.counts.update(later.counts)
 
     def must_stop(self, layout: Layout) -> bool:

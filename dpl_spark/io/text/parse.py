@@ -48,6 +48,8 @@ def parse_chunk(chunk: bytes, layout: Layout, path: str, starts_file: bool) -> P
         tally.counts[MIRRORED] = len(columns[0]) - tally.rows
         non_edges = count_non_edges(columns, layout.content.bipartite)
         tally.counts[SELF_LOOP], tally.counts[ZERO_WEIGHT] = non_edges
+    elif tally.rows:
+        tally.last_id = columns[0][-1].as_py()
     if layout.counts is not None:
         tally.largest_id = max(
             (pc.max(ids).as_py() or 0) if ids.type == pa.int64() else 0 for ids in columns[:2]

@@ -24,7 +24,6 @@ from dpl_spark.io.text.layout import Layout
 from dpl_spark.io.text.parse import Parsed, parse_chunk
 from dpl_spark.io.text.repeats import merge_repeats
 from dpl_spark.progress import Progress
-from dpl_spark.spark.failures import explained
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
 LARGEST_UNSPLIT_BYTES = 16 << 20
 _LARGEST_BINARY_BYTES = 2**31 - 2**20
 _PATH = "_metadata.file_path"
+_ARROW_TYPES = {"string": pa.string(), "long": pa.int64(), "double": pa.float64()}
 _EXTENSIONS = {None: "", "gzip": ".gz", "bz2": ".bz2"}
 
 
@@ -41,10 +41,9 @@ def read_text(
     """One job checks every row and settles the type of the ids. The result parses again when it is used."""
     source.announce(layout.columns.describe(layout.content), progress)
     tally = Tally()
-    with explained("read", source.path):
-        raw, paths = _raw_text(spark, source, layout)
-        parser = _Parser(layout, paths)
-        found = raw.mapInArrow(parser.check, "path string, start long, tally binary").collect()
+    raw, paths = _raw_text(spark, source, layout)
+    parser = _Parser(layout, paths)
+    found = raw.mapInArrow(parser.check, "path string, start long, tally binary").collect()
     for row in sorted(found, key=lambda row: (row.path, row.start)):
         tally.add(pickle.loads(row.tally))
     if tally.refutes_counts(layout):
@@ -52,9 +51,15 @@ def read_text(
         return read_text(spark, replace(source, layout=layout), layout, progress, merge)
     conclude(tally, layout, source.path, progress)
     as_text = TEXT_ID in tally.first or layout.id_type == "string"
-    kind = "string" if as_text else "long"
-    schema = f"src {kind}, dst {kind}" + (", weight double" if layout.columns.weight is not None else "")
-    return raw.mapInArrow(partial(parser.edges, as_text=as_text, merge=merge), schema), tally
+    schema = ", ".join(f"{name} {kind}" for name, kind in _column_types(layout, as_text).items())
+    return raw.mapInArrow(partial(parser.rows, as_text=as_text, merge=merge), schema), tally
+
+
+def _column_types(layout: Layout, as_text: bool) -> dict[str, str]:
+    """Communities stay text, as no one chunk can tell whether all are numbers."""
+    ids = "string" if as_text else "long"
+    kinds = {"src": ids, "dst": ids, "id": ids, "weight": "double", "degree": "double"}
+    return {name: kinds.get(name, "string") for name in layout.columns.roles(layout.content)}
 
 
 def _needs_whole_files(source: Source, layout: Layout) -> bool:
@@ -121,20 +126,18 @@ class _Parser:
                     break
             yield pa.record_batch([[path], [start], [pickle.dumps(tally)]], names=["path", "start", "tally"])
 
-    def edges(
-        self, batches: Iterator[pa.RecordBatch], as_text: bool, merge: bool
-    ) -> Iterator[pa.RecordBatch]:
-        chunks = self._rows(batches, as_text)
+    def rows(self, batches: Iterator[pa.RecordBatch], as_text: bool, merge: bool) -> Iterator[pa.RecordBatch]:
+        chunks = self._columns(batches, as_text)
         for columns in merge_repeats(chunks) if merge else chunks:
-            yield pa.record_batch(columns, names=["src", "dst", "weight"][: len(columns)])
+            yield pa.record_batch(columns, names=self.layout.columns.roles(self.layout.content))
 
-    def _rows(self, batches: Iterator[pa.RecordBatch], as_text: bool) -> Iterator[list[pa.Array]]:
-        kind = pa.string() if as_text else pa.int64()
+    def _columns(self, batches: Iterator[pa.RecordBatch], as_text: bool) -> Iterator[list[pa.Array]]:
+        kinds = [_ARROW_TYPES[kind] for kind in _column_types(self.layout, as_text).values()]
         for path, _, chunks in self._splits(batches):
             for parsed in chunks:
                 if parsed.tally.must_stop(self.layout) or (TEXT_ID in parsed.tally.first and not as_text):
                     raise DplSparkError(f"{path} changed after it was checked; run again once it is complete")
-                yield [ids.cast(kind) for ids in parsed.columns[:2]] + parsed.columns[2:]
+                yield [column.cast(kind) for column, kind in zip(parsed.columns, kinds, strict=True)]
 
     def _splits(self, batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[str, int, Iterator[Parsed]]]:
         """Each file or part of one that this task got: its path, its first byte and its parsed chunks."""
