@@ -322,7 +322,7 @@ class Communities:
 
     def _labels_on_cluster(self) -> Any:
         """The DataFrame of a large result; None where the ids are on the driver."""
-        return self.labels if self._fitted.labels.on_cluster else None
+        return None if self._fitted.labels.spark is None else self.labels
 
     def _as_the_input(self, rows: LabelRows) -> Any:
         return rows.to_arrow() if self._spark is None else rows.to_frame(self._spark)
@@ -345,7 +345,8 @@ def load(path: str | os.PathLike[str], spark: Any = None) -> Communities:
     path : path
         The folder that `Communities.save` or `--save-model` wrote.
     spark : SparkSession, optional
-        With it, the labels are a DataFrame of this session, and else a pyarrow Table.
+        With it, the labels are a DataFrame of this session, and a large model's ids go straight to its
+        executors. Without it they are a pyarrow Table.
 
     Returns
     -------
@@ -361,7 +362,7 @@ def load(path: str | os.PathLike[str], spark: Any = None) -> Communities:
     """
     path = path_text(path, "model folder")
     with session_for(session_of(None, spark), [path]) as session:
-        return Communities(Fitted.read(path, session), spark)
+        return Communities(Fitted.read(path, session, collect=spark is None), spark)
 
 
 def describe(summary: Summary) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,6 +22,7 @@ from dpl_spark.spark.session import _is_live, is_connect
 T = TypeVar("T")
 
 PIECE_ROWS = 1 << 20  # Parquet's usual row group
+_FRAMES_REMEMBERED = 4
 _WIDE_TYPES = {pa.uint8(): pa.int32(), pa.uint16(): pa.int32(), pa.float32(): pa.float64()}
 _CURE = "save the result beforehand and load it again, or take its labels with to_arrow() beforehand"
 
@@ -53,6 +55,7 @@ class HeldIds:
     def __init__(self, ids: ShardedIds) -> None:
         self._ids, self.is_freed = ids, False
         self.type = ids.type
+        self._frames: deque[tuple[pa.Table, Any]] = deque(maxlen=_FRAMES_REMEMBERED)
 
     @property
     def is_alive(self) -> bool:
@@ -68,12 +71,22 @@ class HeldIds:
             )
         return self._ids
 
+    def frame(self, columns: pa.Table) -> Any:
+        """The cluster keeps each frame's columns, so a call that is repeated gets the same frame."""
+        shards = self.shards
+        for earlier, frame in self._frames:
+            if earlier.equals(columns):
+                return frame
+        self._frames.append((columns, frame := shards.frame(columns)))
+        return frame
+
     def take(self, rows: Array) -> pa.Array:
         with explained():
             return self.shards.take(rows)
 
     def free(self) -> None:
         self.is_freed = True
+        self._frames.clear()
         self._ids.close()
 
 
@@ -142,7 +155,7 @@ class LabelRows:
         fields = list(no_rows.schema)[1:]
         casts = (f"cast({f.name} as {from_arrow_type(f.type).simpleString()}) as {f.name}" for f in fields)
         with explained():
-            frame = self.ids.shards.frame(self.columns).selectExpr("id", *casts)
+            frame = self.ids.frame(self.columns).selectExpr("id", *casts)
             if convert is None:
                 return frame
             schema = to_dataframe(spark, convert(no_rows)).schema

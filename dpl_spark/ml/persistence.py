@@ -18,13 +18,16 @@ from pyspark.errors import AnalysisException
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 
 from dpl_spark.api.result import Communities
+from dpl_spark.engines.on_spark.staging import Stage
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.fs.connect_files import literal
 from dpl_spark.io.fs.paths import join
 from dpl_spark.io.label_rows import LabelRows
+from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import explained
 from dpl_spark.spark.frames import to_dataframe, to_table
 from dpl_spark.storage.saved_model import Fitted
+from dpl_spark.storage.stored_labels import large_frame
 from dpl_spark.storage.versions import Format
 
 _FORMAT = Format("dpl-spark pipeline stage", 2)
@@ -91,10 +94,7 @@ class _Writer(MLWriter):
             if hasattr(stage, "result"):
                 metadata["model"] = stage.result._fitted.parameters()
                 for name, table in stage.result._fitted.tables().items():
-                    frame = (
-                        table.to_frame(spark) if isinstance(table, LabelRows) else to_dataframe(spark, table)
-                    )
-                    frame.write.parquet(_table_path(path, name), mode)
+                    _write_table(spark, table, path, name, mode)
             # Last, so that a save that was cut short does not load.
             line = spark.createDataFrame([(json.dumps(metadata),)], "value string")
             line.coalesce(1).write.mode(mode).text(join(path, "metadata"))
@@ -115,7 +115,8 @@ class _Reader(MLReader[Any]):
             if metadata["class"] != _public_name(self._class):
                 raise DplSparkError(f"{path} holds a {metadata['class']}; load it with that class")
             if "model" in metadata:
-                fitted = Fitted.from_parameters(metadata["model"], partial(_read_table, spark, path), path)
+                tables, large = partial(_read_table, spark, path), partial(_large_labels, spark, path)
+                fitted = Fitted.from_parameters(metadata["model"], tables, path, large)
                 stage = self._class(Communities(fitted, spark))
             else:
                 stage = self._class()
@@ -125,6 +126,30 @@ class _Reader(MLReader[Any]):
 
 def _table_path(path: str, name: str) -> str:
     return join(path, "data" if name == "labels" else name)
+
+
+def _write_table(spark: Any, table: pa.Table | LabelRows, path: str, name: str, mode: str) -> None:
+    target = _table_path(path, name)
+    frame = table.to_frame(spark) if isinstance(table, LabelRows) else to_dataframe(spark, table)
+    if not (isinstance(table, LabelRows) and table.on_cluster and _read_metadata(spark, path)):
+        frame.write.parquet(target, mode)
+        return
+    # Spark deletes before it writes, and ids on the cluster can be lost, or have come from those very files.
+    stage = Stage(spark, str(path), Progress(quiet=True))
+    copy = join(stage.folder, name)
+    try:
+        frame.write.parquet(copy)
+    except BaseException:
+        stage.remove()
+        raise
+    with explained("write", f"{target} from its whole copy {copy}"):
+        spark.read.parquet(literal(copy)).write.parquet(target, mode)
+    stage.remove()
+
+
+def _large_labels(spark: Any, path: str, n_nodes: int) -> LabelRows | None:
+    with explained("read", path):
+        return large_frame(spark.read.parquet(literal(_table_path(path, "labels"))), n_nodes)
 
 
 def _read_table(spark: Any, path: str, name: str) -> pa.Table:

@@ -33,14 +33,17 @@ from dpl_spark.io.fs.paths import input_filesystem, join
 from dpl_spark.io.label_rows import LabelRows, count_by
 from dpl_spark.io.parquet_pieces import parquet_piece
 from dpl_spark.io.tables.binary_ids import sort_by_id
+from dpl_spark.progress import Progress
 from dpl_spark.report.page import report_html
 from dpl_spark.storage.label_table import label_columns, level_columns, sizes_of
+from dpl_spark.storage.stored_labels import large_file
 from dpl_spark.storage.summary import LARGEST_DENSE_K, Summary, community_figures, json_text
 from dpl_spark.storage.versions import Format
 
 MODEL_FORMAT = Format("dpl-spark model", 3)
 _PARAMETERS = "model.json"
 _GROWING_KEYS = ("sizes", "shares", "block_matrix", "block_matrix_communities")
+_DAMAGE = (AttributeError, IndexError, KeyError, TypeError, ValueError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,16 +148,44 @@ class Fitted:
 
     @classmethod
     def from_parameters(
-        cls, parameters: dict[str, Any], table_named: Callable[[str], pa.Table], where: str
+        cls,
+        parameters: dict[str, Any],
+        table_named: Callable[[str], pa.Table],
+        where: str,
+        large_labels: Callable[[int], LabelRows | None] | None = None,
     ) -> Fitted:
-        """The inverse of `parameters` and `tables`."""
+        """The inverse of `parameters` and `tables`.
+
+        `large_labels` is told the number of nodes, and opens the labels on the cluster if they are large.
+        """
+        rows = None
         try:
-            rows, stored, figures = table_named("labels"), parameters["block_counts"], parameters["summary"]
-            if "side" in rows.column_names:  # a saved stage comes back sorted by id alone
-                rows = sort_by_id(rows)
-            labels = LabelRows.of(
-                rows.select(label_columns(figures.get("bipartite", False), figures.get("levels")))
+            if large_labels and (rows := large_labels(int(parameters["summary"]["nodes"]))):
+                return cls._of(parameters, rows, table_named, where)
+        except (DplSparkError, OSError, pa.ArrowException, *_DAMAGE) as error:
+            # The file may be the driver's alone, or Spark may refuse to cache. Damage shows again below.
+            if rows is not None:
+                rows.free()
+            Progress().say(
+                f"reading all labels of {where} to the driver, as the executors could not: {error}"
             )
+        return cls._of(parameters, None, table_named, where)
+
+    @classmethod
+    def _of(
+        cls,
+        parameters: dict[str, Any],
+        rows: LabelRows | None,
+        table_named: Callable[[str], pa.Table],
+        where: str,
+    ) -> Fitted:
+        try:
+            stored, figures = parameters["block_counts"], parameters["summary"]
+            if rows is None:
+                table = table_named("labels")  # a saved stage comes back sorted by id alone
+                rows = LabelRows.of(sort_by_id(table) if "side" in table.column_names else table)
+            names = label_columns(figures.get("bipartite", False), figures.get("levels"))
+            labels = replace(rows, columns=rows.columns.select(names[1:]))
             leaves = _stored_leaves(rows, parameters["leaf_joins"]) if "leaf_joins" in parameters else None
             if parameters["format_version"] == 1:
                 counts = sparse.csr_array(np.array(stored, np.float64))
@@ -167,14 +198,15 @@ class Fitted:
             )
             k = len(summary.sizes)
             whole = len(labels) == summary.nodes and sizes_of(labels, k).tolist() == summary.sizes
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        except _DAMAGE as error:
             raise MODEL_FORMAT.damaged(where) from error
         if not whole or counts.shape != (k, k):
             raise MODEL_FORMAT.damaged(where)
         return fitted
 
     @classmethod
-    def read(cls, folder: str, spark: Any) -> Fitted:
+    def read(cls, folder: str, spark: Any, collect: bool) -> Fitted:
+        """The ids of a large model go to the executors of `spark`, unless they are to be collected."""
         files = input_filesystem(folder, spark)
 
         def content(name: str) -> bytes:
@@ -191,7 +223,12 @@ class Fitted:
             except (pa.ArrowException, OSError) as error:
                 raise MODEL_FORMAT.damaged(folder) from error
 
-        return cls.from_parameters(MODEL_FORMAT.parse(content(_PARAMETERS), folder), table_named, folder)
+        def large_labels(n_nodes: int) -> LabelRows | None:
+            found = files.find(join(folder, "labels.parquet"))
+            return large_file(spark, files, found[0], n_nodes) if len(found) == 1 else None
+
+        parameters = MODEL_FORMAT.parse(content(_PARAMETERS), folder)
+        return cls.from_parameters(parameters, table_named, folder, None if collect else large_labels)
 
     @property
     def _is_dense(self) -> bool:
@@ -202,12 +239,12 @@ class Fitted:
         return self.finer is not None and len(self.leaves.joins.firsts) > 0
 
 
-def _stored_leaves(rows: pa.Table, stored: dict[str, Any]) -> Leaves:
+def _stored_leaves(rows: LabelRows, stored: dict[str, Any]) -> Leaves:
     """Checked, since the compiled kernels trust the numbers that they are given."""
     labels, communities = rows["leaf"].to_numpy(), rows["community"].to_numpy()
     ends = np.array([stored["firsts"], stored["seconds"]], np.int64)
     joins = Joins(ends[0], ends[1], np.array(stored["strengths"], np.float64).reshape(ends.shape[1]))
-    n_leaves, k = len(np.bincount(labels)), int(np.count_nonzero(np.bincount(communities)))
+    n_leaves, k = len(count_by(labels, 0)), int(np.count_nonzero(count_by(communities, 0)))
     if ends.shape[1] != n_leaves - k or ends.min() < 0 or ends.max() >= n_leaves:
         raise ValueError("the joins are not those of these leaves")
     owners = np.zeros(n_leaves, communities.dtype)
