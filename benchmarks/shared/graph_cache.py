@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 import multiprocessing
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from benchmarks.shared.known_graph import KnownGraph
+from benchmarks.shared.known_graph import KnownGraph, quality
 from benchmarks.shared.quoted_figures import CHALLENGE, NETWORKS
 from benchmarks.shared.stored_results import Record
 from benchmarks.shared.suite import Need, Options, public_data
+from benchmarks.shared.text_ids import USER_NAMES, UUIDS, TextIds, node_numbers
 from benchmarks.shared.uneven_graphs import Uneven
+from dpl_spark.core.arrays import Array, narrow
 from dpl_spark.datasets.planted_options import GraphOptions
 
-_TEXT_PREFIX = "user-"
+T = TypeVar("T")
+Ends = tuple[Array, Array]
+
+QUICK_SHRINK = 200
+
 _ROW_GROUP = 1 << 20
-_QUICK_SHRINK = 200
+_JUDGED_ROWS = 1 << 24
 _QUICK_NODES = 2000
+_QUICK_COMMUNITY = 20
 _QUICK_K = 5
 
 
@@ -32,7 +40,7 @@ class Source:
     planted: GraphOptions | Uneven | None = None
     public: str | None = None  # under --data
     public_truth: str | None = None
-    text_ids: bool = False
+    text_ids: TextIds | None = None
 
 
 REAL_GRAPHS = {
@@ -45,16 +53,28 @@ UNEVEN_GRAPHS = {
     "uneven-10m": Source(planted=Uneven(1_000_000, 125)),
     "many-10m": Source(planted=Uneven(1_000_000, 5000)),
 }
+# The memory estimate is checked on these, and never fitted to them.
+HELD_OUT_GRAPHS = {
+    "sparse-10m": Source(10, GraphOptions(2_500_000, mean_degree=8, mixing=0.2)),
+    "dense-6m": Source(10, GraphOptions(200_000, mean_degree=60)),
+    "uuid-5m": Source(10, GraphOptions(500_000), text_ids=UUIDS),
+    "k500-5m": Source(500, GraphOptions(500_000, k=500)),
+    "standard-6m": Source(10, GraphOptions(600_000)),
+}
 GRAPHS = {
     **REAL_GRAPHS,
     **UNEVEN_GRAPHS,
+    **HELD_OUT_GRAPHS,
     "standard-1m": Source(10, GraphOptions(100_000)),
     "standard-10m": Source(10, GraphOptions(1_000_000)),
+    "standard-60m": Source(10, GraphOptions(6_000_000)),
     "standard-100m": Source(10, GraphOptions(10_000_000)),
+    "standard-300m": Source(10, GraphOptions(30_000_000)),
     "power-law-1m": Source(10, GraphOptions(100_000, degrees="power-law")),
     "dense-10m": Source(10, GraphOptions(100_000, mean_degree=200)),
     "dense-100m": Source(10, GraphOptions(1_000_000, mean_degree=200)),
-    "strings-10m": Source(10, GraphOptions(1_000_000), text_ids=True),
+    "strings-10m": Source(10, GraphOptions(1_000_000), text_ids=USER_NAMES),
+    "uuid-10m": Source(10, GraphOptions(1_000_000), text_ids=UUIDS),
     "directed-10m": Source(10, GraphOptions(1_000_000, directed=True)),
     "two-sided-10m": Source(10, GraphOptions(1_000_000, bipartite=True)),
     "2017-50000": Source(
@@ -81,16 +101,38 @@ class StoredGraph:
         return self.folder / "truth.npy"
 
     def load(self) -> KnownGraph:
-        edges = pq.read_table(self.edges)
-        src, dst = (_as_integers(edges[end]).to_numpy() for end in ("src", "dst"))
-        return KnownGraph(src, dst, np.load(self.truth) if self.truth.exists() else None)
+        src, dst = map(node_numbers, pq.read_table(self.edges).columns)
+        return KnownGraph(src, dst, self._true_labels())
 
-    def judge(self, labels: pa.Table) -> Record:
-        """The graph's size, and the quality of a table of `id` and `community`."""
-        graph = self.load()
-        labels = pa.table({"id": _as_integers(labels["id"]), "community": labels["community"]})
-        size = {"graph": self.name, "nodes": int(np.count_nonzero(graph.degree)), "edges": len(graph.src)}
-        return {**size, **graph.quality(graph.by_node(labels))}
+    def judge(self, labels: Path) -> Record:
+        """The graph's size, and the quality of the `id` and `community` in a Parquet file or folder.
+
+        In another process, so that it leaves no mark on the memory that is measured next.
+        """
+        return _apart(self._judge, labels)
+
+    def _judge(self, labels: Path) -> Record:
+        """A run of edges at a time, since the largest graphs do not fit beside Spark."""
+        table = pq.read_table(labels, columns=["id", "community"])
+        ids, names = node_numbers(table["id"]), table["community"].combine_chunks().dictionary_encode()
+        rows = np.bincount(ids)
+        community = narrow(np.zeros(len(rows), np.int32), len(names.dictionary))
+        community[ids] = names.indices.to_numpy()
+        degree, n_edges, within = np.zeros(len(rows), np.int64), 0, 0
+        for batch in pq.ParquetFile(self.edges).iter_batches(_JUDGED_ROWS):
+            src, dst = ends = [node_numbers(column) for column in batch.columns]
+            if max(src.max(), dst.max()) >= len(rows):
+                raise ValueError(f"{labels} lacks the last nodes of {self.name}")
+            for end in ends:
+                degree += np.bincount(end, minlength=len(rows))
+            n_edges, within = n_edges + len(src), within + np.count_nonzero(community[src] == community[dst])
+        if wrong := np.count_nonzero(rows[degree > 0] != 1):
+            raise ValueError(f"{labels} has no row, or several, for {wrong:,} nodes of {self.name}")
+        size = {"graph": self.name, "nodes": int(np.count_nonzero(degree)), "edges": n_edges}
+        return {**size, **quality(community, degree, int(within) / n_edges, self._true_labels())}
+
+    def _true_labels(self) -> Array | None:
+        return np.load(self.truth) if self.truth.exists() else None
 
 
 def obtainable(name: str) -> Need:
@@ -108,9 +150,7 @@ def obtainable(name: str) -> Need:
 def stored_graph(name: str, options: Options) -> StoredGraph:
     graph = _place(name, options)
     if not Path(graph.edges).exists():
-        # In another process, so that making the graph leaves no mark on the memory that is measured.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            pool.submit(_store, graph, options).result()
+        _apart(_store, graph, options)
     return graph
 
 
@@ -118,44 +158,46 @@ def _place(name: str, options: Options) -> StoredGraph:
     return StoredGraph(name, GRAPHS[name].k, options.graphs / (name + "-quick" * options.quick))
 
 
+def _apart(work: Callable[..., T], *arguments: Any) -> T:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
 def _store(target: StoredGraph, options: Options) -> None:
     source = GRAPHS[target.name]
-    graph = _drawn(source.planted, options.quick) if source.planted else _read(source, options)
-    edges = graph.table()
-    if source.text_ids:
-        edges = pa.table([_as_text(column) for column in edges.columns], edges.column_names)
+    chunks, truth = _drawn(source.planted, options.quick) if source.planted else _read(source, options)
     target.folder.mkdir(parents=True, exist_ok=True)
-    if graph.truth is not None:
-        np.save(target.truth, graph.truth)
-    staged = target.folder / "edges.tmp"
-    pq.write_table(edges, staged, row_group_size=_ROW_GROUP)
+    if truth is not None:
+        np.save(target.truth, truth)
+    as_ids, kind = (source.text_ids.of, pa.string()) if source.text_ids else (pa.array, pa.int64())
+    staged, schema = target.folder / "edges.tmp", pa.schema({"src": kind, "dst": kind})
+    with pq.ParquetWriter(staged, schema) as writer:
+        for ends in chunks:
+            writer.write_table(pa.table(list(map(as_ids, ends)), schema=schema), _ROW_GROUP)
     staged.replace(target.edges)
 
 
-def _drawn(recipe: GraphOptions | Uneven, quick: bool) -> KnownGraph:
+def _drawn(recipe: GraphOptions | Uneven, quick: bool) -> tuple[Iterable[Ends], Array | None]:
+    """The edges in chunks, and the true labels."""
+    if isinstance(recipe, Uneven):
+        if quick:
+            recipe = replace(recipe, nodes=_few(recipe.nodes), k=max(recipe.k // QUICK_SHRINK, _QUICK_K))
+        graph = KnownGraph.simplified(*recipe.draw())
+        return [(graph.src, graph.dst)], graph.truth
     if quick:
-        recipe = replace(recipe, nodes=max(recipe.nodes // _QUICK_SHRINK, _QUICK_NODES))
-    if isinstance(recipe, GraphOptions):
-        planted = recipe.planted()
-        src, dst, truth = planted.whole()
-        return KnownGraph(src, dst + planted.n_nodes * recipe.bipartite, truth)  # judged by id alone
-    if quick:
-        recipe = replace(recipe, k=max(recipe.k // _QUICK_SHRINK, _QUICK_K))
-    return KnownGraph.simplified(*recipe.draw())
+        recipe = replace(recipe, nodes=max(_few(recipe.nodes), _QUICK_COMMUNITY * (recipe.k or 0)))
+    planted = recipe.planted()
+    chunks, shift = range(planted.n_chunks), planted.n_nodes * recipe.bipartite  # judged by id alone
+    truth = np.concatenate([planted.labels(chunk, side)[1] for side in planted.sides for chunk in chunks])
+    return ((src, dst + shift) for src, dst in map(planted.edges, chunks)), truth
 
 
-def _read(source: Source, options: Options) -> KnownGraph:
+def _few(n_nodes: int) -> int:
+    return max(n_nodes // QUICK_SHRINK, _QUICK_NODES)
+
+
+def _read(source: Source, options: Options) -> tuple[Iterable[Ends], Array | None]:
     truth = options.data / source.public_truth if source.public_truth else None
     graph = KnownGraph.read(options.data / source.public, truth)
     kept = graph.dst < _QUICK_NODES if options.quick else slice(None)
-    return KnownGraph(graph.src[kept], graph.dst[kept], graph.truth)
-
-
-def _as_text(ids: pa.ChunkedArray) -> pa.ChunkedArray:
-    return pc.binary_join_element_wise(_TEXT_PREFIX, ids.cast(pa.string()), "")
-
-
-def _as_integers(ids: pa.ChunkedArray) -> pa.ChunkedArray:
-    if pa.types.is_integer(ids.type):
-        return ids
-    return pc.utf8_slice_codeunits(ids, len(_TEXT_PREFIX)).cast(pa.int64())
+    return [(graph.src[kept], graph.dst[kept])], graph.truth

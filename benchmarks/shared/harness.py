@@ -122,7 +122,7 @@ class _Run:
     def _supervise_case(self, case: Case, process: CaseProcess) -> str:
         path, started = self._path(case), time.perf_counter()
         stored_results.save(path, {"status": "interrupted", "quick": self._options.quick, "records": []})
-        status = process.measure(case.name, self._options.limit)
+        status = process.measure(case.name, case.limits * self._options.limit)
         seconds = time.perf_counter() - started
         if not self._stopping.is_set():
             ended = {"status": status, "seconds": round(seconds, 1)}

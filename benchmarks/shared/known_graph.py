@@ -83,18 +83,23 @@ class KnownGraph:
         return int(np.count_nonzero(pieces > 1))
 
     def quality(self, labels: Array) -> Record:
-        """K, modularity, relative density and NMI, over the nodes that have an edge."""
-        linked = np.flatnonzero(self.degree)
-        numbered = np.zeros(len(self.degree), np.int32)
-        _, numbered[linked], sizes = np.unique(labels[linked], return_inverse=True, return_counts=True)
-        # From sums, not from a K x K matrix: some peers find a hundred thousand communities.
-        within = float(np.mean(numbered[self.src] == numbered[self.dst]))
-        volumes = np.bincount(numbered, self.degree) / self.degree.sum()
-        pairs_within = float(np.square(sizes / sizes.sum()).sum())
-        defined = len(sizes) > 1 and within > 0
-        record = {
-            "k": len(sizes),
-            "modularity": within - float(np.square(volumes).sum()),
-            "density": (1 - within) / (1 - pairs_within) / (within / pairs_within) if defined else None,
-        }
-        return record if self.truth is None else {**record, **agreement(numbered[linked], self.truth[linked])}
+        return quality(labels, self.degree, float(np.mean(labels[self.src] == labels[self.dst])), self.truth)
+
+
+def quality(labels: Array, degree: Array, within: float, truth: Array | None) -> Record:
+    """K, modularity, relative density and NMI, over the nodes that have an edge.
+
+    `within` is the share of the edges that stay inside a community.
+    """
+    linked = np.flatnonzero(degree)
+    _, numbered, sizes = np.unique(labels[linked], return_inverse=True, return_counts=True)
+    # From sums, not from a K x K matrix: some peers find a hundred thousand communities.
+    volumes = np.bincount(numbered, degree[linked]) / degree.sum()
+    pairs_within = float(np.square(sizes / sizes.sum()).sum())
+    defined = len(sizes) > 1 and within > 0
+    record = {
+        "k": len(sizes),
+        "modularity": within - float(np.square(volumes).sum()),
+        "density": (1 - within) / (1 - pairs_within) / (within / pairs_within) if defined else None,
+    }
+    return record if truth is None else {**record, **agreement(numbered, truth[linked])}

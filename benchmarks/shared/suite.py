@@ -25,6 +25,7 @@ class Case:
     needs: tuple[Need, ...] = ()
     topic: str | None = None  # selects several cases by one word
     long: bool = False  # runs only with --long, or when named in full
+    limits: int = 1  # how many times --limit it may take
     shares: str | None = None  # neighbours with the same word run in one process
     python: Callable[[Options], Path] = lambda _: Path(sys.executable)
 

@@ -1,73 +1,93 @@
-"""A model of a run on a cluster, scaled from one measured fit. Nothing in it was run on a cluster."""
+"""A model of a run on a cluster, scaled from one measured run. Nothing in it was run on a cluster."""
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable
 
 from benchmarks.shared.markdown import NOT_MEASURED, table
-from benchmarks.shared.stored_results import Record
-from benchmarks.speed.memory_estimates import estimate
-from dpl_spark.fit.budget import embedding_columns
+from benchmarks.shared.stored_results import Record, Results, records
 from dpl_spark.limits import MAX_NODES
-from dpl_spark.sizing.memory_model import GB, Estimate, readable
+from dpl_spark.sizing.memory_model import GB, Estimate, Job, estimate_memory, readable
 
+SMALL_CASE, LARGE_CASE = "rdd-standard-10m", "rdd-standard-100m"
 EDGES = 10**10
 EXECUTORS = 100
 CORES = 4
-DRIVER_MEMORY = 256 * GB
+DRIVER_MEMORY = 64 * GB
 EXECUTOR_MEMORY = 128 * GB
 LINK_BYTES_PER_SECOND = 1.25e9  # 10 Gbit/s
 
+_GROWING_PHASE = "start"
+_LEAST_PASSES_A_DECADE = 1  # passes are whole numbers, so two runs can hide their growth
 
-def cost_model(fits: list[Record]) -> str:
-    """`fits` holds the record of the rdd engine's passes, or nothing."""
-    if not fits:
+
+def cost_model(results: Results) -> str:
+    runs = [run for case in (SMALL_CASE, LARGE_CASE) for run in records(results, case) if "ledger" in run]
+    if len(runs) < 2:
         return NOT_MEASURED
-    fit = fits[0]
-    scale, per_node = EDGES / fit["edges"], round(fit["edges"] / fit["nodes"])
-    parts = _seconds(fit, scale)
-    limits = _limits(per_node, fit["k"])
-    needs = _estimate(EDGES // per_node, per_node, fit["k"])
+    small, large = runs
+    scale, per_node, k = EDGES / large["edges"], round(large["edges"] / large["nodes"]), large["k"]
+    passes = _start_passes(small, large, scale)
+    parts = _seconds(large, scale, passes)
+    needs = _estimate(EDGES // per_node, per_node, k)
     setting = (
-        f"Model: {EDGES:,} edges and {EDGES // per_node:,} nodes at K = {fit['k']}, on {EXECUTORS} "
+        f"Model: {EDGES:,} edges and {EDGES // per_node:,} nodes at K = {k}, on {EXECUTORS} "
         f"executors of {CORES} cores and {EXECUTOR_MEMORY // GB} GB, with a driver of {DRIVER_MEMORY // GB} "
-        f"GB and {LINK_BYTES_PER_SECOND * 8 / 1e9:g} Gbit/s links. Scaled from {len(fit['passes'])} passes "
-        f"over {fit['edges']:,} edges."
+        f"GB and {LINK_BYTES_PER_SECOND * 8 / 1e9:g} Gbit/s links. Scaled from a run on {large['edges']:,} "
+        f"edges. The start made {_passes(small):.0f} passes on {small['nodes']:,} nodes and "
+        f"{_passes(large):.0f} on {large['nodes']:,}, and is given {passes}."
     )
     totals = (
-        f"The total is {sum(parts.values()) / 60:,.0f} minutes, and its largest part is "
+        f"The modelled total is **{sum(parts.values()) / 60:,.0f} minutes**, and its largest part is "
         f"{max(parts, key=parts.__getitem__)}. The driver needs {readable(_driver(needs))}, and each "
         f"executor {readable(_executor(needs))}."
     )
     minutes = [[name, f"{spent / 60:,.1f}"] for name, spent in parts.items()]
-    sizes = [[name, f"{edges / 1e9:,.2f} billion"] for edges, name in limits]
+    sizes = [[name, f"{edges / 1e9:,.2f} billion"] for edges, name in _limits(per_node, k)]
     verdict = f"**The first limit, at {sizes[0][1]} edges: {sizes[0][0]}.**"
     tables = table(["part", "modelled minutes"], minutes), table(["limit", "met at this many edges"], sizes)
     return "\n\n".join([setting, tables[0], totals, tables[1], verdict])
 
 
-def _seconds(fit: Record, scale: float) -> dict[str, float]:
-    _, sent, collected, spent = zip(*fit["passes"], strict=True)
-    in_fit = sum(spent[fit["building_passes"] :])
-    spread = scale * fit["cores"] / (EXECUTORS * CORES)
-    building = fit["building"]
+def _passes(run: Record) -> float:
+    return float(run["ledger"][_GROWING_PHASE]["passes"])
+
+
+def _start_passes(small: Record, large: Record, scale: float) -> int:
+    """A signal must rise out of noise over n nodes, which takes passes in proportion to log n."""
+    growth = (_passes(large) - _passes(small)) / math.log10(large["nodes"] / small["nodes"])
+    return round(_passes(large) + max(growth, _LEAST_PASSES_A_DECADE) * math.log10(scale))
+
+
+def _seconds(run: Record, scale: float, start_passes: int) -> dict[str, float]:
+    total: dict[str, float] = defaultdict(float)
+    for phase, costs in run["ledger"].items():
+        longer = start_passes / max(_passes(run), 1) if phase == _GROWING_PHASE else 1
+        for name, cost in costs.items():
+            total[name] += cost * scale * longer
+    rate, link = run["handling"], LINK_BYTES_PER_SECOND
+    sent, broadcast, collected = total["sent"], total["broadcast"], total["collected"]
     return {
-        "reading and splitting, on the executors": (building["read"] + building["split"]) * spread,
-        "passes, on the executors": in_fit * spread,
-        "numbering the nodes, on the driver": building["ids"] * scale,
-        "arithmetic between passes, on the driver": (fit["fit_seconds"] - in_fit) * scale,
+        "the executors' work, over all their cores": total["executors"] / (EXECUTORS * CORES),
+        "shuffles, over all the executors' links": run["shuffled"] * scale / (EXECUTORS * link),
+        "the driver's Python": total["driver"],
+        "the driver's JVM, packing and unpacking": sent * rate["jvm_broadcast"]
+        + collected * rate["jvm_collect"],
         # Executors share a broadcast among themselves, so the driver sends about one copy.
-        "traffic, through the driver's link": (sum(sent) + sum(collected)) * scale / LINK_BYTES_PER_SECOND,
+        "the driver's link": (sent + collected) / link,
+        "each executor's link, receiving the broadcasts": broadcast / link,
+        # Not measured, since a local Spark skips it: taken to cost what packing does.
+        "each executor's JVM, unpacking the broadcasts": broadcast * rate["jvm_broadcast"],
+        "each Python worker, loading the broadcasts": broadcast * rate["worker_load"],
     }
 
 
 def _limits(per_node: int, k: int) -> list[tuple[int, str]]:
     """The number of edges at which a graph of this mean degree meets each limit, lowest first."""
     tests: dict[str, Callable[[int], bool]] = {
-        "the spectral start may send fewer than K vectors, so faint communities can be missed": (
-            lambda n: embedding_columns(n, k) < k
-        ),
         "the driver's memory is full": lambda n: _driver(_estimate(n, per_node, k)) > DRIVER_MEMORY,
         "an executor's memory is full": lambda n: _executor(_estimate(n, per_node, k)) > EXECUTOR_MEMORY,
         "node numbers outgrow 32 bits": lambda n: n > MAX_NODES,
@@ -79,7 +99,7 @@ def _limits(per_node: int, k: int) -> list[tuple[int, str]]:
 
 
 def _estimate(n_nodes: int, per_node: int, k: int) -> Estimate:
-    return estimate(n_nodes, per_node * n_nodes, k, CORES, EXECUTORS)
+    return estimate_memory(Job(n_nodes, per_node * n_nodes, k, consecutive_ids=True), EXECUTORS, CORES)
 
 
 def _driver(needs: Estimate) -> int:

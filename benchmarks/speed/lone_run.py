@@ -6,6 +6,7 @@ It uses only the public API of dpl_spark, and imports that late, so that it can 
 from __future__ import annotations
 
 import json
+import os
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -60,7 +61,7 @@ def main(request: Record) -> None:
     run = _peer(edges, request["peer"]) if "peer" in request else _ours(edges, **request["ours"])
     record, labels = median_run(run, request["repeat_under"])
     pq.write_table(labels.select(["id", "community"]), folder / LABELS_FILE)
-    (folder / RECORD_FILE).write_text(json.dumps(record))
+    (folder / RECORD_FILE).write_text(json.dumps({**record, "cores": len(os.sched_getaffinity(0))}))
 
 
 if __name__ == "__main__":

@@ -82,15 +82,17 @@ def _by_workload(results: Results, all_columns: tuple[Column, ...]) -> str:
 
 
 def _scaling(results: Results) -> Iterator[Row]:
-    cores = results.get("local-standard-10m", {}).get("machine", {}).get("cores")
+    large = "rdd-standard-100m"
     comparisons = [
+        ("100M edges over 10M just before, rdd", large, "rdd-standard-10m", _SECONDS),
+        ("100M edges over 10M just after, rdd", large, "again-standard-10m", _SECONDS),
+        ("300M edges over 100M, rdd", "rdd-standard-300m", large, _SECONDS),
         (
-            f"one core over {cores}, the whole fit, local",
-            "one-core-standard-10m",
-            "local-standard-10m",
-            _SECONDS,
+            "memory of the driver's Python, 36-character ids over integers",
+            "rdd-uuid-10m",
+            "rdd-standard-10m",
+            _python_peak,
         ),
-        ("100M edges over 10M, rdd", "rdd-standard-100m", "rdd-standard-10m", _SECONDS),
     ]
     for dense, sparse, nodes in (
         ("dense-10m", "standard-1m", "100,000"),
@@ -98,7 +100,11 @@ def _scaling(results: Results) -> Iterator[Row]:
     ):
         title = f"memory of the driver's Python, ten times the edges on {nodes} nodes"
         comparisons.append((title, f"rdd-{dense}", f"rdd-{sparse}", _python_peak))
-    for title, name in (("text ids over integers", "strings-10m"), ("no options over K given", "auto-10m")):
+    for title, name in (
+        ("short text ids over integers", "strings-10m"),
+        ("36-character ids over integers", "uuid-10m"),
+        ("no options over K given", "auto-10m"),
+    ):
         for engine in ("local", "rdd"):
             comparisons.append((f"{title}, {engine}", f"{engine}-{name}", f"{engine}-standard-10m", _SECONDS))
     for title, top, bottom, figure in comparisons:

@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
-
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 import dpl_spark
 from benchmarks.shared.graph_cache import StoredGraph
 from benchmarks.shared.stored_results import Record
 from benchmarks.speed.lone_run import fit_details
-from benchmarks.speed.peaks import measured, median_run
+from dpl_spark.engines.seam import ENGINES
+from dpl_spark.spark.session import is_connect
 
 MLLIB_ITERATIONS = 20
 GRAPHFRAMES_ROUNDS = 10
 Method = Callable[[Any], tuple[Any, Record]]  # from the edges to the labels, and what is known of the run
 
 
-def ours(options: Record) -> Method:
+def ours(engine: str, options: Record) -> Method:
     def run(edges: Any) -> tuple[Any, Record]:
-        before = jobs_so_far(edges.sparkSession)
-        found = dpl_spark.detect_communities(edges, engine="rdd", **options)
-        about = {"method": "rdd", "options": options, "jobs": jobs_so_far(edges.sparkSession) - before}
+        spark = edges.sparkSession
+        before = None if is_connect(spark) else jobs_so_far(spark)
+        found = dpl_spark.detect_communities(edges, engine=engine, **options)
+        jobs = {} if before is None else {"jobs": jobs_so_far(spark) - before}
+        about = {"method": engine, "options": options, **jobs}
         return found.labels, {**about, **fit_details(found.summary.to_dict())}
 
     return run
@@ -60,20 +61,16 @@ def graphframes(_graph: StoredGraph, iterations: int = GRAPHFRAMES_ROUNDS) -> Me
     return run
 
 
-def timed(spark: Any, method: Method, graph: StoredGraph, repeat_under: float = 0) -> Record:
+def timed(
+    spark: Any, method: Method, graph: StoredGraph, output: Path, meter: AbstractContextManager[Record]
+) -> Record:
     """Spark is lazy, so the time runs until the labels are written."""
-
-    def run() -> tuple[Record, pa.Table]:
-        with tempfile.TemporaryDirectory(dir=graph.folder) as folder:
-            with measured() as record:
-                labels, details = method(spark.read.parquet(graph.edges))
-                labels.write.parquet(f"{folder}/labels")
-            return {**details, **record}, pq.read_table(f"{folder}/labels")
-
-    record, labels = median_run(run, repeat_under)
-    if record["method"] != "rdd":
+    with meter as record:
+        labels, details = method(spark.read.parquet(graph.edges))
+        labels.write.parquet(str(output))
+    if details["method"] not in ENGINES:
         record["peak"].pop("workers", None)  # idle, and left by our run: the peers use none
-    return {**record, **graph.judge(labels)}
+    return {**details, **record}
 
 
 def jobs_so_far(spark: Any) -> int:

@@ -9,22 +9,26 @@ from operator import attrgetter
 
 import pyarrow.parquet as pq
 
-from benchmarks.shared.graph_cache import REAL_GRAPHS, UNEVEN_GRAPHS, obtainable, stored_graph
+from benchmarks.shared.graph_cache import QUICK_SHRINK, REAL_GRAPHS, UNEVEN_GRAPHS, obtainable, stored_graph
 from benchmarks.shared.peers import PACKAGES
 from benchmarks.shared.stored_results import Record, machine
 from benchmarks.shared.suite import Case, Need, Options, Suite, installed
-from benchmarks.speed import floors, in_process_runs, option_costs, spark_runs
+from benchmarks.speed import connect_steps, floors, in_process_runs, spark_runs
+from benchmarks.speed.handling import handling_costs
 from benchmarks.speed.memory_estimates import estimate_for_graph
+from benchmarks.speed.paired_cases import COMPARISONS, compare
 from benchmarks.speed.pass_log import logged_fit
 from benchmarks.speed.speed_tables import regions
-from benchmarks.speed.warm_spark import WarmSpark, graphframes_settings
-from benchmarks.speed.workloads import WORKLOADS, Workload
+from benchmarks.speed.warm_spark import WarmSpark, graphframes_settings, one_executor
+from benchmarks.speed.workloads import HELD_OUT, WORKLOADS, Workload
 
 # Small graphs first: in a shared session each inherits the memory of those before it.
 _HEADLINE = ("standard-1m", *REAL_GRAPHS, *UNEVEN_GRAPHS, "standard-10m")
 _BESIDE_SPARK_PEERS = ("standard-1m", "loc-gowalla")
 _OTHER_GRAPHS = ("power-law-1m", "2017-50000")
-_SCALING = ("auto-10m", "strings-10m", "dense-10m", "standard-100m", "dense-100m")
+_SCALING = ("auto-10m", "strings-10m", "dense-10m", "dense-100m")
+_ON_DATAFRAME = "standard-6m"
+_HANDLED_BYTES = 128 << 20
 _LONG = {
     "leiden-uneven-10m",
     "leiden-many-10m",
@@ -32,6 +36,7 @@ _LONG = {
     "local-standard-100m",
     "local-dense-100m",
     "rdd-dense-100m",
+    "rdd-standard-300m",
     "estimate-standard-100m",
     "mllib-standard-10m",
     "spark3-standard-10m",
@@ -42,6 +47,19 @@ _session: list[WarmSpark] = []  # a process has at most one, which its cases sha
 
 def on_rdd(workload: Workload, options: Options) -> Iterator[Record]:
     yield _spark(options).ours(workload)
+
+
+def on_dataframe(workload: Workload, options: Options) -> Iterator[Record]:
+    yield WarmSpark(options, engines=("dataframe",)).ours(workload, "dataframe")
+
+
+def by_phase(workload: Workload, options: Options) -> Iterator[Record]:
+    yield _spark(options).ours(workload, by_phase=True)
+
+
+def for_the_model(workload: Workload, options: Options) -> Iterator[Record]:
+    run, n_bytes = next(by_phase(workload, options)), _HANDLED_BYTES // (QUICK_SHRINK if options.quick else 1)
+    yield {**run, "handling": handling_costs(_spark(options).session, n_bytes)}
 
 
 def mllib(workload: Workload, options: Options) -> Iterator[Record]:
@@ -58,11 +76,9 @@ def graphframes(workload: Workload, options: Options) -> Iterator[Record]:
 
 def as_estimated(workload: Workload, options: Options) -> Iterator[Record]:
     """A run with one real executor process, and with no more heap than `dpl-spark estimate` asks for."""
-    cores = machine()["cores"]
-    estimate = estimate_for_graph(stored_graph(workload.graph, options), cores)
+    estimate = estimate_for_graph(stored_graph(workload.graph, options), machine()["cores"])
     heaps = {key: value for key, value in estimate.settings.items() if key.endswith(".memory")}
-    master = f"local-cluster[1,{cores},{machine()['memory'] >> 20}]"
-    yield {**_spark(options, {"spark.master": master, **heaps}).ours(workload), "estimate": asdict(estimate)}
+    yield {**_spark(options, {**one_executor(), **heaps}).ours(workload), "estimate": asdict(estimate)}
 
 
 def floors_and_passes(options: Options) -> Iterator[Record]:
@@ -84,32 +100,50 @@ def traffic(options: Options) -> Iterator[Record]:
 def cases() -> Iterator[Case]:
     # The runs that a ratio compares are neighbours, so that they meet the machine in the same state.
     for name in _HEADLINE:
-        yield _case("local", name, in_process_runs.local, "headline")
-        if name == "standard-10m":
-            yield _case("one-core", name, in_process_runs.one_core, "headline")
+        yield _in_process("local", name, "headline")
         yield from _in_process_peers(name, "headline")
-        yield _case("numpy", name, in_process_runs.kernels_off, "kernels-off")
-        yield _case("baseline", name, in_process_runs.baseline, "baseline", _baseline_given)
+        if f"kernels-off-{name}" not in COMPARISONS:
+            yield _in_process("numpy", name, "kernels-off")
+            yield _in_process("baseline", name, "baseline", _baseline_given)
+    yield from _large_cases()
     yield from _shared_spark_cases()
     for name in (*_OTHER_GRAPHS, *_SCALING):
         topic = "scaling" if name in _SCALING else "other-graphs"
-        yield _case("local", name, in_process_runs.local, topic)
+        yield _in_process("local", name, topic)
         yield _case("rdd", name, on_rdd, topic)
         if name in _OTHER_GRAPHS:
             yield from _in_process_peers(name, topic)
-    for name, k_given in option_costs.CASES.items():
-        yield Case(name, partial(option_costs.option_records, k_given), topic="options")
+    for name in ("uuid-10m", "standard-100m"):
+        yield _in_process("local", name, "scaling")
+    for name, comparison in COMPARISONS.items():
+        needs = [*map(obtainable, comparison.graphs), *[_baseline_given] * (comparison.base == "baseline")]
+        yield Case(name, partial(compare, comparison), tuple(needs), comparison.topic)
     yield Case("floors", floors_and_passes, topic="passes", shares="passes")
     yield Case("traffic", traffic, topic="passes", shares="passes")
     for name in ("standard-10m", "standard-100m"):
         yield _case("estimate", name, as_estimated, "scaling")
+    for name in HELD_OUT:
+        if name == _ON_DATAFRAME:
+            yield _case("dataframe", name, on_dataframe, "held-out")
+        else:
+            yield _in_process("local", name, "held-out")
+            yield _case("rdd", name, on_rdd, "held-out")
+
+
+def _large_cases() -> Iterator[Case]:
+    """Each in a fresh process. The run on 10M edges is made on both sides of the run on 100M."""
+    yield _case("rdd", "uuid-10m", by_phase, "large")
+    yield _case("rdd", "standard-10m", by_phase, "large")
+    yield _case("rdd", "standard-100m", for_the_model, "large")
+    yield _case("again", "standard-10m", by_phase, "large")
+    yield Case(connect_steps.CASE, connect_steps.connect_steps, topic="large")
+    yield replace(_case("rdd", "standard-300m", by_phase, "large"), limits=3)
 
 
 def _shared_spark_cases() -> Iterator[Case]:
     """Ours come first in each session, since the peers fill the heap."""
-    yield _case("rdd", "standard-10m", on_rdd, "headline")  # alone, since its memory checks the estimate
     for name in _HEADLINE:
-        if name != "standard-10m":
+        if name != "standard-10m":  # which has a process to itself
             yield replace(_case("rdd", name, on_rdd, "headline"), shares="spark")
     for name in (*_BESIDE_SPARK_PEERS, "standard-10m"):
         yield replace(_case("mllib", name, mllib, "spark-peers"), shares="spark")
@@ -119,13 +153,17 @@ def _shared_spark_cases() -> Iterator[Case]:
             yield replace(case, shares="spark3", python=attrgetter("spark3_python"))
 
 
+def _in_process(variant: str, name: str, topic: str, *needs: Need) -> Case:
+    return _case(variant, name, partial(in_process_runs.ours, variant), topic, *needs)
+
+
 def _in_process_peers(name: str, topic: str) -> Iterator[Case]:
     for peer, package in PACKAGES.items():
         yield _case(peer, name, partial(in_process_runs.peer, peer), topic, installed(package))
 
 
 def _case(method: str, name: str, measure: Callable[..., Iterator[Record]], topic: str, *needs: Need) -> Case:
-    workload, full_name = WORKLOADS[name], f"{method}-{name}"
+    workload, full_name = (WORKLOADS | HELD_OUT)[name], f"{method}-{name}"
     needs = (obtainable(workload.graph), *needs)
     return Case(full_name, partial(measure, workload), needs, topic, long=full_name in _LONG)
 

@@ -7,17 +7,17 @@ from pathlib import Path
 
 from benchmarks.shared.markdown import Row, conditions, number, seconds, table, where
 from benchmarks.shared.stored_results import Record, Results, records
-from benchmarks.speed import ratio_tables
+from benchmarks.speed import driver_tables, ratio_tables
+from benchmarks.speed.connect_steps import connect_table
 from benchmarks.speed.cost_model import cost_model
 from benchmarks.speed.memory_estimates import memory_rows
-from benchmarks.speed.option_costs import option_table
+from benchmarks.speed.paired_cases import paired_table
 from benchmarks.speed.pass_tables import phase_rows, traffic_rows
 from benchmarks.speed.workloads import WORKLOADS
 from dpl_spark.sizing.memory_model import readable
 
 _METHODS = {
     "local": "**dpl_spark, local**",
-    "one-core": "dpl_spark, local, one core",
     "numpy": "dpl_spark, local, kernels off",
     "baseline": "the baseline, local",
     "rdd": "**dpl_spark, rdd**",
@@ -38,7 +38,9 @@ def regions(results: Results, _docs: Path) -> dict[str, str]:
         **ratio_tables.regions(results),
         "no-options": table(["graph", "method", *_FIGURES], _runs(results, k_given=False)),
         "k-given": table(["graph", "method", *_FIGURES], _runs(results, k_given=True)),
-        "option-costs": option_table(results),
+        "pairs": paired_table(results),
+        **driver_tables.regions(results),
+        "connect": connect_table(results),
         "phases": table(
             ["engine", "phase", "seconds", "floor", "floor's seconds"], phase_rows(results, fits)
         ),
@@ -46,8 +48,10 @@ def regions(results: Results, _docs: Path) -> dict[str, str]:
             ["graph", "N", "edges", "R", "pass", "passes", "sent", "collected", "over N R"],
             traffic_rows(on_spark),
         ),
-        "memory": table(["case", "process", "measured peak", "estimate", "ratio"], memory_rows(results)),
-        "cost-model": cost_model(where(fits, engine="rdd")),
+        "memory": table(
+            ["case", "process", "measured peak", "estimate", "ratio", "held out"], memory_rows(results)
+        ),
+        "cost-model": cost_model(results),
     }
 
 

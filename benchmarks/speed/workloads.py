@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from benchmarks.shared.graph_cache import GRAPHS, REAL_GRAPHS, UNEVEN_GRAPHS
+from benchmarks.shared.graph_cache import GRAPHS, HELD_OUT_GRAPHS, REAL_GRAPHS, UNEVEN_GRAPHS
 from benchmarks.shared.stored_results import Record
 
 
@@ -27,10 +27,12 @@ _WITH_K = (
     "standard-1m",
     "standard-10m",
     "standard-100m",
+    "standard-300m",
     "power-law-1m",
     "dense-10m",
     "dense-100m",
     "strings-10m",
+    "uuid-10m",
     "2017-50000",
 )
 WORKLOADS = {
@@ -38,3 +40,4 @@ WORKLOADS = {
     "auto-10m": Workload("standard-10m", k_given=False),
     **{name: Workload(name, k_given=True) for name in _WITH_K},
 }
+HELD_OUT = {name: Workload(name, k_given=True) for name in HELD_OUT_GRAPHS}

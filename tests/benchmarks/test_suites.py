@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -117,22 +118,23 @@ def test_each_variant_runs_the_checkout_cores_and_kernels_that_it_names(suite, t
     with (other / "__init__.py").open("a") as source:
         source.write("\nprint('the other checkout')\n")
 
-    cases = [f"{method}-standard-10m" for method in ("baseline", "one-core", "numpy")]
-    results = suite("speed", *cases, "--baseline", other.parent, "--repeat-under", 0)
+    cases = ["kernels-off-standard-1m", "cores-standard-10m"]
+    results = suite("speed", *cases, "--baseline", other.parent, "--pairs", 1)
 
     logs = [(tmp_path / f"logs/speed-{case}.log").read_text() for case in cases]
-    assert ["the other checkout" in log for log in logs] == [True, False, False]
-    baseline, one_core, kernels_off = (results[case]["records"][0] for case in cases)
-    assert (one_core["cores"], baseline["cores"]) == (1, len(os.sched_getaffinity(0)))
-    assert kernels_off["kernels"] == "numpy"
-    assert "baseline over kernels off" in region(tmp_path, "performance.md", "versions")
+    assert [log.count("the other checkout") for log in logs] == [1, 0]
+    (kernels_off, baseline), (one_core, all_cores) = (results[case]["records"] for case in cases)
+    assert [run["cores"] for run in (one_core, all_cores)] == [1, len(os.sched_getaffinity(0))]
+    assert (kernels_off["kernels"], baseline["kernels"]) == ("numpy", all_cores["kernels"])
+    assert "| kernels off over the baseline |" in region(tmp_path, "performance.md", "pairs")
+    assert "| one core over all cores |" in region(tmp_path, "performance.md", "pairs")
 
 
 @on_linux
 def test_a_baseline_without_the_package_fails_and_is_not_replaced_by_ours(suite, tmp_path):
-    results = suite("speed", "baseline-standard-1m", "--baseline", tmp_path, status=1)
-    assert results["baseline-standard-1m"]["status"] == "failed"
-    assert "dpl_spark" in (tmp_path / "logs/speed-baseline-standard-1m.log").read_text()
+    results = suite("speed", "baseline-uneven-10m", "--baseline", tmp_path, status=1)
+    assert results["baseline-uneven-10m"]["status"] == "failed"
+    assert "dpl_spark" in (tmp_path / "logs/speed-baseline-uneven-10m.log").read_text()
 
 
 def test_cases_that_share_a_process_and_run_out_of_time_are_each_stopped_and_shown_so(suite, tmp_path):
@@ -159,10 +161,41 @@ def test_each_side_is_renumbered_and_directions_stand_beside_none(suite, tmp_pat
 @on_linux
 @pytest.mark.slow
 def test_each_option_is_timed_beside_the_plain_fit(suite, tmp_path):
-    runs = suite("speed", "options-k-given", "--repeat-under", 0)["options-k-given"]["records"]
-    switches = [{}, *({name: True} for name in ("levels", "directed", "bipartite"))]
-    assert [run["options"] for run in runs] == [{"k": 10, **switch} for switch in switches]
-    assert min(run["nmi"] for run in runs) > 0.9
-    assert "| `--bipartite` | two-sided-10m | 10, given |" in region(
-        tmp_path, "performance.md", "option-costs"
-    )
+    runs = suite("speed", "options-k-given", "--pairs", 1)["options-k-given"]["records"]
+    assert [run["side"] for run in runs] == ["levels", "plain", "directed", "bipartite", "plain"]
+    switches = [{"levels": True}, {}, {"directed": True}, {"bipartite": True}]
+    assert [run["options"] for run in runs[:4]] == [{"k": 10, **switch} for switch in switches]
+    assert min(run["nmi"] for run in runs[:4]) > 0.9
+    row = "| two-sided-10m | 10, given | `--bipartite` over the plain fit |"
+    assert row in region(tmp_path, "performance.md", "pairs")
+
+
+@on_linux
+@pytest.mark.slow
+@pytest.mark.spark
+def test_a_run_on_spark_is_accounted_for_by_process_and_by_phase_and_feeds_the_model(suite, tmp_path):
+    results = suite("speed", "rdd-standard-10m", "rdd-standard-100m", "--repeat-under", 0)
+
+    (run,) = results["rdd-standard-100m"]["records"]
+    assert set(run["cpu"]) == {"driver", "jvm", "workers"}
+    total = {name: sum(phase[name] for phase in run["ledger"].values()) for name in run["ledger"]["start"]}
+    assert total["driver"] == pytest.approx(run["cpu"]["driver"], abs=0.1)
+    assert total["executors"] == pytest.approx(run["cpu"]["jvm"] + run["cpu"]["workers"], abs=0.1)
+    assert total["passes"] > run["passes"]  # the building has some too
+    assert total["sent"] > total["broadcast"] > run["nodes"] < total["collected"]
+    assert run["ledger"]["output"]["sent"] > run["nodes"]
+    assert run["shuffled"] > run["edges"]
+    assert "| rdd-standard-100m | 50,000 |" in region(tmp_path, "performance.md", "driver")
+    assert "The modelled total is" in region(tmp_path, "performance.md", "cost-model")
+
+
+@on_linux
+@pytest.mark.slow
+@pytest.mark.spark
+def test_a_result_goes_through_every_step_over_connect(suite, tmp_path):
+    if not any(Path(find_spec("pyspark").origin).parent.glob("jars/spark-connect_*.jar")):
+        pytest.skip("this PySpark comes without a Connect server")
+    steps = suite("speed", "connect-standard-60m")["connect-standard-60m"]["records"]
+    assert [step["step"] for step in steps] == ["fit", "write", "save", "load", "join"]
+    assert steps[0]["cpu"]["executor_jvm"] > 0
+    assert "30,000 loaded labels equal the written ones" in region(tmp_path, "performance.md", "connect")
