@@ -13,7 +13,14 @@ from dpl_spark.errors import DplSparkError
 from dpl_spark.limits import MAX_NODES
 from dpl_spark.loading.option_tables import EDGE_KINDS, K
 from dpl_spark.options import parse_k
-from dpl_spark.sizing.memory_model import DEFAULT_CORES, Estimate, Job, estimate_memory, readable
+from dpl_spark.sizing.memory_model import (
+    DEFAULT_CORES,
+    SPARK_ENGINES,
+    Estimate,
+    Job,
+    estimate_memory,
+    readable,
+)
 
 
 def add_parser(subparsers: Any) -> None:
@@ -29,6 +36,7 @@ def add_parser(subparsers: Any) -> None:
     add(*K.flags, metavar=K.kind.metavar, default="auto", help=K.help)
     add("--executors", metavar="E", type=count, help="default: one for each 4 GB of row blocks")
     add("--executor-cores", metavar="C", type=count, default=DEFAULT_CORES, help="default: %(default)s")
+    add("--engine", choices=SPARK_ENGINES, default=Job.engine, help="on Spark (default: %(default)s)")
     add("--id-bytes", metavar="B", type=count, help="the mean length of text ids (default: integer ids)")
     add("--weighted", action="store_true", help="the edges have weights")
     add_options(parser, EDGE_KINDS)
@@ -45,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
             f"K = {k_min:,} is above the {arguments.nodes:,} nodes; ask for fewer communities"
         )
     kinds = arguments.weighted, arguments.directed, arguments.bipartite
-    job = Job(arguments.nodes, arguments.edges, k_max, arguments.id_bytes, *kinds)
+    job = Job(arguments.nodes, arguments.edges, k_max, arguments.id_bytes, *kinds, engine=arguments.engine)
     estimate = estimate_memory(job, arguments.executors, arguments.executor_cores)
     if arguments.json:
         print(json.dumps({**asdict(estimate), "settings": estimate.settings}, indent=2))

@@ -7,7 +7,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from dpl_spark import limits
 from dpl_spark.engines.building.pieces import PIECE_ROWS
 from dpl_spark.fit.budget import fit_bytes, pass_bytes
 
@@ -16,11 +18,14 @@ MB, GB = 1 << 20, 1 << 30
 _PYTHON = 175 * MB  # an interpreter with NumPy, SciPy, pyarrow and pandas loaded
 _HEAP = 768 * MB  # a Spark JVM with nothing to do
 _OFF_HEAP = 384 * MB  # its code, threads and network buffers
-_ID_COPIES = 6  # of every id on the driver, while the nodes are numbered or the labels sorted
+_NODE_BYTES = 16  # on the driver: a node's degree, its strength, and its row of the labels
+_ID_COPIES = 6  # of every id that the driver holds, while the nodes are numbered or the labels sorted
 _SPLIT_COPIES = 3  # of the blocks' bytes while their entries are routed and sorted, as 64-bit keys
 _PARTITION_BLOCK_BYTES = 128 * MB  # the most that one task builds
 _PIECE_COPIES = 3  # of the rows that a worker or thread checks at a time
-_PASS_COPIES = 3  # of a pass's arrays in a JVM: received, stored, and on their way to Python
+_TEXT_PIECE_COPIES = 5  # in a worker, where text is also joined, hashed and pickled
+_LARGEST_PIECE = 160 * MB  # in a worker
+_HEAP_ROOM = 1.25  # beside what the driver's JVM holds, for results on their way to Python
 _CACHED_COPIES = 2  # of the blocks' bytes: the input stays cached until they are built
 _STORAGE_FRACTION = 0.6  # Spark's default for spark.memory.fraction
 _BLOCK_BYTES_PER_EXECUTOR = 4 * GB  # when the number of executors is left to us
@@ -32,6 +37,23 @@ _SETTING_STEP = 256 * MB
 DEFAULT_CORES = 4
 
 
+class _Copies(NamedTuple):
+    """Of what a pass sends. Python's are those beyond the fit's own."""
+
+    driver: int
+    jvm: int
+    worker: int
+
+
+_PASS_COPIES = {
+    # A broadcast goes between Python and a JVM as a file. The heap holds it once, cut into pieces.
+    "rdd": _Copies(driver=0, jvm=1, worker=0),
+    # A pickle is cut into rows, which a JVM holds as they came, collected, as a hash table, and in pieces.
+    "dataframe": _Copies(driver=2, jvm=4, worker=2),
+}
+SPARK_ENGINES = tuple(_PASS_COPIES)
+
+
 @dataclass(frozen=True)
 class Job:
     n_nodes: int
@@ -41,10 +63,21 @@ class Job:
     weighted: bool = False
     directed: bool = False
     bipartite: bool = False
+    engine: str = "rdd"  # on Spark
+    consecutive_ids: bool = False  # known to be integers without gaps
 
     @property
     def bytes_per_id(self) -> int:
         return 8 if self.id_bytes is None else self.id_bytes + 8 + _SIDE_BYTES * self.bipartite
+
+    @property
+    def all_id_bytes(self) -> int:
+        return self.n_nodes * self.bytes_per_id
+
+    @property
+    def numbering_bytes(self) -> int:
+        """What tells every worker the number of each id. Spark keeps it, in case a block is lost."""
+        return self.n_nodes * (4 if self.consecutive_ids else 12)
 
     @property
     def bytes_per_row(self) -> int:
@@ -94,30 +127,41 @@ class Estimate:
 
 def estimate_memory(job: Job, executors: int | None = None, cores: int = DEFAULT_CORES) -> Estimate:
     executors = executors or math.ceil(job.block_bytes / _BLOCK_BYTES_PER_EXECUTOR)
-    fit_driver, fit_worker = fit_bytes(job.n_nodes, job.k_max)
-    graph = job.n_nodes * (job.bytes_per_id + 12)  # id, degree and strength
-    graph += job.bipartite * job.n_nodes * (job.bytes_per_id + 8)  # the id without its tag, and its side
-    driver = graph + job.result_bytes + max(fit_driver, _ID_COPIES * job.n_nodes * job.bytes_per_id)
-    # The largest broadcast holds each node's key and number, or is one of the fit's.
-    one_pass = _PASS_COPIES * max(12 * job.n_nodes, pass_bytes(job.n_nodes, job.k_max))
-
-    piece = _PIECE_COPIES * min(PIECE_ROWS, job.n_rows / (executors * cores)) * job.bytes_per_row
-    partition = _SPLIT_COPIES * min(_PARTITION_BLOCK_BYTES, job.block_bytes / (executors * cores))
-    # Spark keeps two pools of workers: the one that read the input idles beside the one that runs the passes.
-    workers_per_core = (_PYTHON + piece) + (_PYTHON + fit_worker + partition)
-    cached = _CACHED_COPIES * job.block_bytes / executors
-
-    # In one process the phases add up, since the allocators keep much of what an earlier phase has freed.
-    splitting = job.n_rows * job.bytes_per_row + cores * piece + _SPLIT_COPIES * job.block_bytes
+    copies, sent = _PASS_COPIES[job.engine], pass_bytes(job.n_nodes, job.k_max)
+    in_a_jvm = copies.jvm * sent + job.numbering_bytes
+    cached = (_CACHED_COPIES * job.block_bytes + job.all_id_bytes) / executors
+    driver = _driver_bytes(job, min(job.all_id_bytes, limits.DRIVER_ID_BYTES)) + copies.driver * sent
     return Estimate(
         executors=executors,
         executor_cores=cores,
         driver_python=_PYTHON + driver,
-        driver_jvm=_HEAP + _OFF_HEAP + one_pass,
-        executor_python=round(cores * workers_per_core),
-        executor_jvm=round(_HEAP + _OFF_HEAP + (cached + one_pass) / _STORAGE_FRACTION),
-        in_process=round(_PYTHON + splitting + driver),
+        driver_jvm=round(_HEAP + _OFF_HEAP + _HEAP_ROOM * in_a_jvm),
+        executor_python=round(cores * (_worker_bytes(job, executors * cores) + copies.worker * sent)),
+        executor_jvm=round(_HEAP + _OFF_HEAP + (cached + in_a_jvm) / _STORAGE_FRACTION),
+        in_process=round(_in_process_bytes(job, cores)),
     )
+
+
+def _driver_bytes(job: Job, held_ids: int) -> int:
+    """`held_ids` are the bytes of the ids that do not stay on the executors."""
+    graph = job.n_nodes * _NODE_BYTES + held_ids
+    graph += job.bipartite * (8 * job.n_nodes + held_ids)  # the sides, and the ids without their tags
+    return graph + job.result_bytes + max(fit_bytes(job.n_nodes, job.k_max)[0], _ID_COPIES * held_ids)
+
+
+def _worker_bytes(job: Job, all_cores: int) -> float:
+    """For one core. Spark keeps two pools of workers: the one that read the input idles beside the other."""
+    piece = min(min(PIECE_ROWS, job.n_rows / all_cores) * job.bytes_per_row, _LARGEST_PIECE)
+    reading = piece * (_PIECE_COPIES if job.id_bytes is None else _TEXT_PIECE_COPIES)
+    partition = _SPLIT_COPIES * min(_PARTITION_BLOCK_BYTES, job.block_bytes / all_cores)
+    return 2 * _PYTHON + reading + partition + max(fit_bytes(job.n_nodes, job.k_max)[1], job.numbering_bytes)
+
+
+def _in_process_bytes(job: Job, threads: int) -> float:
+    """The fit comes on top of the building, since the allocators keep much of what that has freed."""
+    checking = _PIECE_COPIES * min(threads * PIECE_ROWS, job.n_rows) * job.bytes_per_row
+    building = job.n_rows * job.bytes_per_row + max(checking, _SPLIT_COPIES * job.block_bytes)
+    return _PYTHON + building + _driver_bytes(job, job.all_id_bytes)
 
 
 def as_setting(n_bytes: float) -> str:

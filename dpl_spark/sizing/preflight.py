@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dpl_spark.errors import DplSparkError
@@ -44,7 +44,7 @@ def check_memory(job: Job, engine: str, spark: Any, progress: Progress) -> None:
             **dict(context.getConf().getAll()),
             "spark.default.parallelism": context.defaultParallelism,
         }
-    check_job(job, settings, usable_memory(), progress)
+    check_job(job if settings is None else replace(job, engine=engine), settings, usable_memory(), progress)
 
 
 def check_job(job: Job, settings: Mapping[str, Any] | None, machine: int | None, progress: Progress) -> None:

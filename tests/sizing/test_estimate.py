@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -10,7 +11,7 @@ from dpl_spark.sizing.memory_model import GB, Job, estimate_memory
 from dpl_spark.sizing.preflight import OVERRIDE, check_job, check_memory
 
 BIG = Job(n_nodes=100_000_000, n_rows=1_000_000_000, k_max=10)
-MEDIUM = Job(n_nodes=2_000_000, n_rows=20_000_000, k_max=10)
+MEDIUM = Job(n_nodes=8_000_000, n_rows=80_000_000, k_max=10)
 YARN = {"spark.master": "yarn", "spark.submit.deployMode": "cluster"}
 
 
@@ -52,7 +53,11 @@ def test_edges_weigh_on_the_executors_and_nodes_on_the_driver(estimate):
 @pytest.mark.parametrize(
     ("option", "grows"),
     [
-        ("--id-bytes 100", "driver_python"),
+        ("--id-bytes 100", "in_process"),
+        ("--id-bytes 100", "executor_jvm"),
+        ("--id-bytes 100", "executor_python"),
+        ("--engine dataframe", "driver_python"),
+        ("--engine dataframe", "driver_jvm"),
         ("--weighted", "executor_jvm"),
         ("--executor-cores 8", "executor_python"),
         ("--executors 1", "executor_jvm"),
@@ -63,6 +68,14 @@ def test_each_option_raises_what_it_bears_on(estimate, option, grows):
     assert estimate(f"{graph} {option}")[grows] > estimate(graph)[grows]
 
 
+@pytest.mark.parametrize(("nodes", "is_large"), [("100000", False), ("10M", True)])
+def test_text_ids_weigh_on_the_driver_only_while_it_holds_them(estimate, nodes, is_large):
+    integers, text = (
+        estimate(f"--nodes {nodes} --edges 100M {ids}")["driver_python"] for ids in ("", "--id-bytes 100")
+    )
+    assert text == integers if is_large else text > integers
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -71,6 +84,7 @@ def test_each_option_raises_what_it_bears_on(estimate, option, grows):
         ("--edges 0", "not a whole number above 0"),
         ("--edges lots", "not a whole number above 0"),
         ("-k 0", "at least 1"),
+        ("--engine local", "invalid choice"),
     ],
 )
 def test_bad_options_name_the_cause(capsys, arguments, cause):
@@ -144,6 +158,17 @@ def test_the_check_reads_a_real_sessions_settings(spark, monkeypatch):
     monkeypatch.setenv(OVERRIDE, "off")
     check_memory(Job(10**9, 10**10, 10), "rdd", spark, progress)
     assert "JVM heap, which has 2.0 GB; raise spark.driver.memory" in progress.warnings[-1]
+
+
+def test_the_check_estimates_for_the_engine_that_runs(spark, monkeypatch):
+    monkeypatch.setenv(OVERRIDE, "off")
+    heaps = []
+    for engine in ("rdd", "dataframe"):
+        progress = Progress()
+        check_memory(BIG, engine, spark, progress)
+        heaps.append(progress.warnings[-1].rpartition(" ")[2])
+        assert heaps[-1] == estimate_memory(replace(BIG, engine=engine)).settings["spark.driver.memory"]
+    assert heaps[0] != heaps[1]
 
 
 def test_millions_of_communities_cost_no_more_than_their_edges(estimate):
