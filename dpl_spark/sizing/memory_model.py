@@ -160,7 +160,8 @@ def _worker_bytes(job: Job, all_cores: int) -> float:
 def _in_process_bytes(job: Job, threads: int) -> float:
     """The fit comes on top of the building, since the allocators keep much of what that has freed."""
     checking = _PIECE_COPIES * min(threads * PIECE_ROWS, job.n_rows) * job.bytes_per_row
-    building = job.n_rows * job.bytes_per_row + max(checking, _SPLIT_COPIES * job.block_bytes)
+    rows = job.n_rows * job.bytes_per_row * (1 + job.bipartite)  # two sides' ids are copied, with a tag
+    building = rows + max(checking, _SPLIT_COPIES * job.block_bytes)
     return _PYTHON + building + _driver_bytes(job, job.all_id_bytes)
 
 
