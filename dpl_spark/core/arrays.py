@@ -1,4 +1,4 @@
-"""Array types, and two forms of labels: the narrowest integers, and a matrix."""
+"""Array types, and labels: in the narrowest integers, as a matrix, and added up."""
 
 from __future__ import annotations
 
@@ -9,6 +9,35 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 Array = NDArray[Any]
+
+_CHUNK = 1 << 16
+
+
+def chunks(n: int, size: int = _CHUNK) -> list[slice]:
+    """NumPy widens narrow integers to 8 bytes each. In chunks, that costs no memory and stays in a cache."""
+    return [slice(start, min(start + size, n)) for start in range(0, n, size)]
+
+
+def label_sums(labels: Array, k: int = 0, weights: Array | None = None) -> Array:
+    """`np.bincount(labels, weights, k)`, without wide copies of its arguments."""
+    k = max(k, int(labels.max(initial=0)) + 1)
+    sums = np.zeros(k, np.int64 if weights is None else np.float64)
+    for part in chunks(len(labels), max(_CHUNK, k // 4)):
+        sums += np.bincount(labels[part], None if weights is None else weights[part], k)
+    return sums
+
+
+def overlaps(firsts: Array, seconds: Array, width: int) -> tuple[Array, Array, Array]:
+    """The pairs that occur, as sorted `first * width + second`; each item's pair; and their sizes."""
+    n_cells = (int(firsts.max()) + 1) * width
+    if n_cells > len(firsts):
+        return np.unique(firsts.astype(np.int64) * width + seconds, return_inverse=True, return_counts=True)
+    cells = firsts.astype(np.int32)
+    cells *= width
+    cells += seconds.astype(np.int32, copy=False)
+    sizes = label_sums(cells)
+    pairs = np.flatnonzero(sizes)
+    return pairs, narrow(np.cumsum(sizes > 0) - 1, len(pairs))[cells], sizes[pairs]
 
 
 def membership(labels: Array, k: int) -> Any:

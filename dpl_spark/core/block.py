@@ -43,6 +43,22 @@ class RowBlock:
         """This block's part of any array with one entry per node."""
         return slice(self.first, self.first + self.n_rows)
 
+    def part(self, start: int, stop: int) -> RowBlock:
+        """These of its rows, without a copy of their entries."""
+        entries = slice(self.indptr[start], self.indptr[stop])
+        return RowBlock(
+            self.index,
+            self.first + start,
+            self.indptr[start : stop + 1] - entries.start,
+            self.indices[entries],
+            None if self.weights is None else self.weights[entries],
+            None if self.splits is None else self.splits[start:stop] - entries.start,
+        )
+
+    def cut(self, count: int) -> list[RowBlock]:
+        """Parts with equal numbers of rows."""
+        return [self.part(i * self.n_rows // count, (i + 1) * self.n_rows // count) for i in range(count)]
+
     def by_direction(self) -> RowBlock:
         """The same entries in twice the rows: row 2i has row i's out-edges, and row 2i + 1 its in-edges."""
         assert self.splits is not None

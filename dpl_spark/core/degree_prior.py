@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, chunks
 
 _HEAVY_TAILED = 3.0  # below this shape a gamma fits badly, and hubs would be set apart for their degree
 _POISSON = 1e4
@@ -18,7 +18,8 @@ _POISSON = 1e4
 def shape(degree: Array) -> float:
     """The gamma's shape by the method of moments; 0 where degrees are to be ignored."""
     mean = float(degree.mean())
-    estimate = mean**2 / max(float(degree.var()) - mean, mean**2 / _POISSON)
+    variance = sum(float(np.square(degree[part] - mean).sum()) for part in chunks(len(degree))) / len(degree)
+    estimate = mean**2 / max(variance - mean, mean**2 / _POISSON)
     return estimate if estimate >= _HEAVY_TAILED else 0.0
 
 

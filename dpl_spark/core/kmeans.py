@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dpl_spark.core.arrays import Array, membership
-from dpl_spark.machine import in_threads
+from dpl_spark.core.arrays import Array, chunks, membership
 
 MOST_CLUSTERS = 256  # that a start asks for, since k-means costs nodes x K; splits make up the rest
 
@@ -14,19 +13,30 @@ _SAMPLE_PER_CLUSTER = 40
 _RESTARTS = 4
 _MAX_STEPS = 25
 _CHUNK_CELLS = 1 << 17
-_CHUNKS_FOR_A_THREAD = 8
 
 
 def kmeans(points: Array, k: int, random: np.random.RandomState) -> Array:
     """A label in 0..k-1 for each row. Some labels go unused if the points take fewer than k values."""
+    return nearest(points, find_centres(points[sample_rows(len(points), k, random)], k, random))
+
+
+def sample_rows(n_points: int, k: int, random: np.random.RandomState) -> Array:
+    """Enough of the points to place k centres."""
     size = max(_SAMPLE, _SAMPLE_PER_CLUSTER * k)
-    sample = points if len(points) <= size else points[random.randint(len(points), size=size)]
-    sample = sample.astype(np.float64)
+    return np.arange(n_points) if n_points <= size else random.randint(n_points, size=size)
+
+
+def find_centres(sample: Array, k: int, random: np.random.RandomState) -> Array:
     restarts = _RESTARTS if k <= 32 else 1  # with many clusters, merging and repair mend a bad draw for less
-    centres, _ = min(
-        (_lloyd(sample, _spread(sample, k, random)) for _ in range(restarts)), key=lambda r: r[1]
-    )
-    return _nearest(points, centres.astype(points.dtype))
+    tries = (_lloyd(sample, _spread(sample, k, random)) for _ in range(restarts))
+    return min(tries, key=lambda found: found[1])[0]
+
+
+def nearest(points: Array, centres: Array) -> Array:
+    half_norms, labels = np.square(centres).sum(axis=1) / 2, np.empty(len(points), np.int32)
+    for rows in chunks(len(points), max(1, _CHUNK_CELLS // len(centres))):
+        labels[rows] = (points[rows] @ centres.T - half_norms).argmax(axis=1)
+    return labels
 
 
 def unit_rows(points: Array) -> Array:
@@ -53,25 +63,10 @@ def _spread(points: Array, k: int, random: np.random.RandomState) -> Array:
 def _lloyd(points: Array, centres: Array) -> tuple[Array, float]:
     n, labels = len(points), np.full(len(points), -1)
     for _ in range(_MAX_STEPS):
-        previous, labels = labels, _nearest(points, centres)
+        previous, labels = labels, nearest(points, centres)
         members = membership(labels, len(centres))
         sizes = np.bincount(labels, minlength=len(centres))[:, None]
         centres = np.where(sizes > 0, members @ points / np.maximum(sizes, 1), centres)
         if np.count_nonzero(labels != previous) <= n // 1000:
             break
     return centres, float(np.square(points - centres[labels]).sum())
-
-
-def _nearest(points: Array, centres: Array) -> Array:
-    half_norms, step = np.square(centres).sum(axis=1) / 2, max(1, _CHUNK_CELLS // len(centres))
-
-    def nearest(rows: Array) -> Array:
-        chunks = (rows[start : start + step] for start in range(0, len(rows), step))
-        return np.concatenate(
-            [(chunk @ centres.T - half_norms).argmax(axis=1).astype(np.int32) for chunk in chunks]
-        )
-
-    share = _CHUNKS_FOR_A_THREAD * step
-    return np.concatenate(
-        in_threads(nearest, [points[start : start + share] for start in range(0, len(points), share)])
-    )

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, narrow
 from dpl_spark.core.kernels.library import is_compiled, is_switched_off
 from dpl_spark.engines.seam import Engine
 from dpl_spark.fit import numbering
@@ -51,14 +53,13 @@ def fit(
         found = blocks = _rounds(search, labeling)
     k_scores = dict(sorted(search.k_scores.items()))
     if options.finds_communities:
-        with progress.phase("join"):
-            found = Settled.restored(search, search.step("join", lambda: _join(search, blocks).arrays()))
+        found = _regroup(search, "join", blocks, partial(communities_of, search, blocks.labeling))
     warn_of_result(search, blocks, found.labeling)
     if options.bounds_sizes:
-        with progress.phase("sizes"):
-            arrays = search.step("sizes", lambda: _bound(search, found, blocks).arrays())
-            found = Settled.restored(search, arrays)
-            warn_of_sizes(search, found.labeling)
+        found = _regroup(
+            search, "sizes", found, partial(within_bounds, search, found.labeling, blocks.labeling)
+        )
+        warn_of_sizes(search, found.labeling)
     with progress.phase("components"):
         outcome = _outcome(search, start, found, k_scores, initial)
     if found is blocks:
@@ -107,20 +108,17 @@ def _rounds(search: Search, start: Labeling) -> Settled:
     return Settled.restored(search, search.step("rounds", lambda: work().arrays()))
 
 
-def _join(search: Search, blocks: Settled) -> Settled:
-    found = communities_of(search, blocks.labeling)
-    if found is blocks.labeling:
-        return blocks
-    search.progress.say(f"communities: K = {found.k:,}, from {blocks.labeling.k:,} of the model's blocks")
-    return replace(blocks, labeling=found, probability=weigh_labels(search, found, 0).own_probability)
+def _regroup(search: Search, step: str, earlier: Settled, work: Callable[[], Labeling]) -> Settled:
+    """A step after the rounds. If it changes the labels, their probabilities are worked out anew."""
 
+    def settle() -> Settled:
+        if (found := work()) is earlier.labeling:
+            return earlier
+        search.progress.say(f"{step}: K = {found.k:,}, from {earlier.labeling.k:,}")
+        return replace(earlier, labeling=found, probability=weigh_labels(search, found, 0).own_probability)
 
-def _bound(search: Search, free: Settled, blocks: Settled) -> Settled:
-    found = within_bounds(search, free.labeling, blocks.labeling)
-    if found is free.labeling:
-        return free
-    search.progress.say(f"sizes: K = {found.k:,}, from {free.labeling.k:,}")
-    return replace(free, labeling=found, probability=weigh_labels(search, found, 0).own_probability)
+    with search.progress.phase(step):
+        return Settled.restored(search, search.step(step, lambda: settle().arrays()))
 
 
 def _outcome(
@@ -142,7 +140,7 @@ def _outcome(
     pooled = pooled.regrouped(numbers := numbers.astype(np.int32))
     compiled = {is_compiled(), *search.blocks.compiled}
     return Fit(
-        labels=numbers[labels],
+        labels=narrow(numbers, numbers.max() + 1)[labels],
         probability=probability,
         sizes=pooled.sizes,
         block_counts=pooled.matrix() if pooled.outward is None else pooled.arcs(),

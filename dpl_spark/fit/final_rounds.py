@@ -15,6 +15,7 @@ from dpl_spark.core.block import RowBlock
 from dpl_spark.core.counts import neighbour_counts
 from dpl_spark.core.kernels.shortlists import FEW_LABELS
 from dpl_spark.core.mixture import Mixture, Verdict
+from dpl_spark.fit import budget
 from dpl_spark.fit.outcome import Round
 from dpl_spark.fit.search.e_steps import keep_communities
 from dpl_spark.fit.search.rounds import Turn, run_rounds
@@ -83,11 +84,15 @@ def weigh_labels(search: Search, labeling: Labeling, em_steps: int) -> Verdict:
         task = partial(block_round, labeling.labels, _pooled_mixture(search, labeling), em_steps)
     else:
         task = partial(search.estimates(labeling).weigh, labeling.labels)
-    parts = search.blocks.run("EM round", partial(_narrowed, task, labeling.labels.dtype), 20)
-    labels, probability, own_probability, likelihoods = zip(*parts, strict=True)
-    return Verdict(
-        np.concatenate(labels), np.concatenate(probability), np.concatenate(own_probability), sum(likelihoods)
-    )
+    precision = np.dtype(np.float32 if budget.is_coarse(len(labeling.labels)) else np.float64)
+    shipped = partial(_narrowed, task, labeling.labels, precision)
+    parts = search.blocks.run("EM round", shipped, labeling.labels.itemsize + 1.5 * precision.itemsize)
+    *arrays, likelihoods = zip(*parts, strict=True)
+    labels, probability, of_labels_left = map(np.concatenate, arrays)
+    del parts, arrays
+    own_probability = probability.copy()
+    own_probability[labels != labeling.labels] = of_labels_left
+    return Verdict(labels, probability, own_probability, sum(likelihoods))
 
 
 def block_round(labels: Array, pooled: Mixture, em_steps: int, block: RowBlock) -> Verdict:
@@ -107,6 +112,10 @@ def _pooled_mixture(search: Search, labeling: Labeling) -> Mixture:
     return replace(mixture, degree_terms=terms)
 
 
-def _narrowed(task: Callable[[RowBlock], Verdict], dtype: Any, block: RowBlock) -> Verdict:
-    found = task(block)
-    return found._replace(labels=found.labels.astype(dtype))
+def _narrowed(task: Callable[[RowBlock], Verdict], own: Array, precision: Any, block: RowBlock) -> Verdict:
+    """For the way to the driver. Only the nodes that would move send the probability of their own label."""
+    labels, probability, own_probability, likelihood = task(block)
+    of_labels_left = own_probability[labels != own[block.nodes]]
+    return Verdict(
+        labels.astype(own.dtype), probability.astype(precision), of_labels_left.astype(precision), likelihood
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, overlaps
 
 _MOST_DENSE_CELLS = 1 << 22  # of the overlaps that are matched exactly, at a cost of up to cells^1.5
 
@@ -18,9 +18,7 @@ def largest_first(sizes: Array) -> Array:
 def as_before(labels: Array, sizes: Array, initial: Array) -> Array:
     """The number of each label that leaves most nodes their earlier one. New communities get new numbers."""
     known, earlier_k = initial >= 0, int(initial.max()) + 1
-    cells, overlap = np.unique(
-        labels[known].astype(np.int64) * earlier_k + initial[known], return_counts=True
-    )
+    cells, _, overlap = overlaps(labels[known], initial[known], earlier_k)
     # Heaviest first. Ties in the order of the labels would let a long chain give up one pair in each sweep.
     order = np.lexsort((np.random.RandomState(0).permutation(len(cells)), -overlap))
     rows, columns, overlap = *np.divmod(cells[order], earlier_k), overlap[order]

@@ -25,8 +25,8 @@ class Fit:
     After a warm start a number may be unused, and then its size and its row of `block_counts` are zero.
     """
 
-    labels: Array  # (nodes,) int32, by node number
-    probability: Array  # (nodes,) float64
+    labels: Array  # (nodes,) the narrowest integers, by node number
+    probability: Array  # (nodes,) float64, or float32 in a large graph
     sizes: Array  # (K,) int64 nodes with an edge
     block_counts: BlockCounts  # (K, K) the paper's O, or with directions the weight from r to s
     count_scale: float  # for `Mixture.from_counts`

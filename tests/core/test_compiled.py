@@ -9,7 +9,7 @@ from scipy import sparse
 
 from dpl_spark.core.arrays import narrow
 from dpl_spark.core.block import RowBlock
-from dpl_spark.core.kernels import library, linking, moves, products, shortlists, sums
+from dpl_spark.core.kernels import library, linking, moves, packing, products, shortlists, sums
 from dpl_spark.core.pooled import as_matrix
 
 pytestmark = pytest.mark.parametrize("seed", range(24))
@@ -118,21 +118,36 @@ def test_shortlists(seed, length, ways):
 def test_products(seed, columns):
     case = Case(seed)
     values = case.random.standard_normal((case.n, columns))
-    assert_same(lambda: [products.pack(values), products.product(products.pack(values), 7.3, case.block)])
+    assert_same(lambda: [packing.pack(values), products.product(packing.pack(values), 7.3, case.block)])
+
+
+@pytest.mark.parametrize("columns", [8, 16, 32, 48])
+def test_coarse_products(seed, columns):
+    case = Case(seed)
+    sizes = 10.0 ** case.random.randint(-25, 9, (case.n, 1))  # beyond the range of the units, at both ends
+    values = case.random.standard_normal((case.n, columns)) * sizes * (case.random.rand(case.n, 1) > 0.1)
+    factors = case.random.rand(case.n)
+
+    def work():
+        packed = packing.pack(values, packing.empty_vectors(case.n, columns, coarse=True))
+        unpacked = packing.unpack(packed), packing.unpack(packed, factors)
+        return packed, *unpacked, products.product(packed, 7.3, case.block)
+
+    assert_same(work)
 
 
 def test_inner_products(seed):
     case = Case(seed)
-    packed = products.pack(case.random.standard_normal(case.n))
+    packed = packing.pack(case.random.standard_normal(case.n))
     assert_same(lambda: [products.inner_product(packed, case.labels, 7.3, case.block)])
 
 
 def test_linking(seed):
     case = Case(seed)
     pieces = narrow(case.random.permutation(case.n), case.n)
-    pairs = case.random.randint(case.n, size=(2, case.n // 2))
+    pairs = case.random.randint(case.n, size=(3, case.n // 4))
     assert_same(lambda: [linking.reach(labels, pieces, case.block) for labels in (None, case.labels)])
-    assert_same(lambda: [linking.unite(*pairs, case.n)])
+    assert_same(lambda: [linking.unite(pairs[0], seconds, case.n) for seconds in (pairs[1], pairs[1:].T)])
 
 
 def test_unaligned_and_read_only_arrays_are_taken(seed):
@@ -142,10 +157,3 @@ def test_unaligned_and_read_only_arrays_are_taken(seed):
     case = Case(seed)
     block = RowBlock(0, case.block.first, *map(unaligned, astuple(case.block)[2:]))
     assert_same(lambda: [moves.best_moves(unaligned(case.labels), unaligned(case.volumes), case.rule, block)])
-
-
-@pytest.mark.parametrize("columns", [3, 16])
-def test_unpacking(seed, columns):
-    case = Case(seed)
-    packed, factors = products.pack(case.random.standard_normal((case.n, columns))), case.random.rand(case.n)
-    assert_same(lambda: [products.unpack_scaled(packed, factors)])

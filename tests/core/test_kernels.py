@@ -6,6 +6,7 @@ from dpl_spark.core.block import RowBlock, block_bounds, deal
 from dpl_spark.core.hashing import node_uniforms
 from dpl_spark.core.kernels import products
 from dpl_spark.core.kernels.moves import Rule, best_moves
+from dpl_spark.core.kernels.packing import empty_vectors, pack, unpack
 from dpl_spark.core.mixture import Mixture
 
 
@@ -18,22 +19,23 @@ def random_block(seed, n=50):
     return dense, RowBlock(0, 0, rows.indptr, rows.indices, rows.data)
 
 
-@pytest.mark.parametrize("chunk_cells", [4, 28, 1 << 19])
-def test_a_product_is_the_same_however_rows_are_cut(chunk_cells, monkeypatch):
+@pytest.mark.parametrize("chunk_cells", [8, 56, 1 << 19])
+@pytest.mark.parametrize("coarse", [False, True])
+def test_a_product_is_the_same_however_rows_are_cut(chunk_cells, coarse, monkeypatch):
     monkeypatch.setenv("DPL_SPARK_KERNELS", "numpy")
     monkeypatch.setattr(products, "_CACHED_CELLS", 0)
     monkeypatch.setattr(products, "_CHUNK_CELLS", chunk_cells)
     dense, block = random_block(0)
-    packed = products.pack(np.random.RandomState(1).rand(50, 4))
-    found = products.unpack(products.product(packed, 2.0, block))
-    assert found == pytest.approx(dense / 2 @ products.unpack(packed), rel=0.01)
+    packed = pack(np.random.RandomState(1).rand(50, 8), empty_vectors(50, 8, coarse))
+    found = products.product(packed, 2.0, block)
+    assert found == pytest.approx(dense / 2 @ unpack(packed), rel=1e-6)
 
 
 def test_an_inner_product_leaves_out_edges_between_communities():
     dense, block = random_block(0)
-    labels, packed = np.arange(50) % 3, products.pack(np.random.RandomState(1).rand(50))
-    found = products.unpack(products.inner_product(packed, labels, 1.0, block))
-    assert found == pytest.approx((dense * (labels[:, None] == labels)) @ products.unpack(packed), rel=0.01)
+    labels, packed = np.arange(50) % 3, pack(np.random.RandomState(1).rand(50))
+    found = unpack(products.inner_product(packed, labels, 1.0, block))
+    assert found == pytest.approx((dense * (labels[:, None] == labels)) @ unpack(packed), rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -7,6 +7,7 @@ from dpl_spark.fit import budget
 def on_the_engine(monkeypatch):
     """With no budget on the driver, a small graph takes the path of a huge one."""
     monkeypatch.setattr(budget, "HELD_ENTRIES", 0)
+    monkeypatch.setattr(budget, "FINE_NODES", 0)
 
 
 @pytest.fixture(params=["held", "on the engine"])

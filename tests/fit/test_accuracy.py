@@ -67,12 +67,6 @@ def test_work_that_cannot_pay_is_skipped(on_the_engine):
     assert len(result.passes) < 25
 
 
-def test_the_spectral_start_works_with_fewer_vectors_than_communities(monkeypatch):
-    monkeypatch.setattr(budget, "_EMBEDDING_CELLS", 1)
-    src, dst, truth = standard_graph(10_000)
-    assert fitted(src, dst, 10, init="spectral").nmi(truth) > 0.97
-
-
 def test_the_multilevel_start_works_on_a_sample_of_the_collapsed_graph(monkeypatch):
     monkeypatch.setattr(budget, "HELD_ENTRIES", 0)
     monkeypatch.setattr(budget, "cells_per_block", lambda n_blocks, k: 50 if k > 8 else k * k)

@@ -23,6 +23,13 @@
 #define INLINE static inline
 #endif
 
+/* GCC unrolls a short loop before it can vectorise it. */
+#if defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 8
+#define ROLLED _Pragma("GCC unroll 1")
+#else
+#define ROLLED
+#endif
+
 /* The loader picks the AVX2 copy only on a processor that has it. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define VECTORISED __attribute__((target_clones("avx2", "default")))
@@ -405,7 +412,7 @@ EXPORT VECTORISED int64_t shortlist(const Rows *rows, const Labels *labels, cons
     return 0;
 }
 
-/* ---- products.py ---- */
+/* ---- packing.py ---- */
 
 INLINE float from_half(uint16_t half) {
     uint32_t bits = (uint32_t)half << 16;
@@ -424,20 +431,75 @@ EXPORT VECTORISED void pack(const float *values, int64_t n, uint16_t *halves) {
     for (int64_t i = 0; i < n; i++) halves[i] = to_half(values[i]);
 }
 
-INLINE void widen(const uint16_t *restrict halves, const float *restrict factors, int64_t n_rows,
-                  int64_t columns, float *restrict out) {
-    for (int64_t row = 0; row < n_rows; row++)
-        for (int64_t i = row * columns; i < (row + 1) * columns; i++)
-            out[i] = from_half(halves[i]) * factors[row];
+#define LOWEST_UNIT ((127u - 52) << 2) /* a float's exponent, and its next two bits */
+
+INLINE float unit_of(uint32_t code) {
+    uint32_t bits = (code + LOWEST_UNIT) << 21;
+    float value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
 }
 
-EXPORT VECTORISED void unpack_scaled(const uint16_t *halves, const float *factors, int64_t n_rows,
-                                     int64_t columns, float *out) {
-    if (columns == 16) widen(halves, factors, n_rows, 16, out);
-    else widen(halves, factors, n_rows, columns, out);
+INLINE void coarsen(const double *restrict values, int64_t n_rows, int64_t columns, uint8_t *restrict out) {
+    for (int64_t row = 0; row < n_rows; row++, values += columns, out += columns / 2 + 1) {
+        float narrow[MOST_COLUMNS];
+        int32_t bits[MOST_COLUMNS], levels[MOST_COLUMNS], top = 0;
+        ROLLED for (int64_t i = 0; i < columns; i++) narrow[i] = (float)values[i];
+        memcpy(bits, narrow, columns * sizeof(float));
+        ROLLED for (int64_t i = 0; i < columns; i++)
+            top = (bits[i] & INT32_MAX) > top ? bits[i] & INT32_MAX : top;
+        int32_t code = (top >> 21) + 1 - (4 << 2) - (int32_t)LOWEST_UNIT;
+        code = code < 0 ? 0 : code > 255 ? 255 : code;
+        float inverse = 0.5f / unit_of((uint32_t)code);
+        ROLLED for (int64_t i = 0; i < columns; i++) {
+            float level = narrow[i] * inverse + 8;
+            level = level > 0 ? level : 0;
+            levels[i] = (int32_t)(level < 15 ? level : 15) ^ 8;
+        }
+        for (int64_t i = 0; i < columns / 2; i++) out[i] = (uint8_t)(levels[2 * i] | levels[2 * i + 1] << 4);
+        out[columns / 2] = (uint8_t)code;
+    }
 }
 
-INLINE void multiply(const Rows rows, const uint16_t *packed, int64_t columns, double unit, uint16_t *out) {
+EXPORT VECTORISED void pack_coarse(const double *values, int64_t n_rows, int64_t columns, uint8_t *out) {
+    if (columns == 16) coarsen(values, n_rows, 16, out);
+    else coarsen(values, n_rows, columns, out);
+}
+
+INLINE void add_coarse(float *restrict sums, const uint8_t *restrict vector, int64_t columns, float weight) {
+    static const uint32_t SHIFTS[8] = {28, 24, 20, 16, 12, 8, 4, 0};
+    float factor = weight * unit_of(vector[columns / 2]);
+    for (int64_t first = 0; first < columns; first += 8, vector += 4) {
+        uint32_t word = vector[0] | vector[1] << 8 | vector[2] << 16 | (uint32_t)vector[3] << 24;
+        ROLLED for (int64_t i = 0; i < 8; i++)
+            sums[first + i] += factor * (float)((int32_t)(word << SHIFTS[i]) >> 27 | 1);
+    }
+}
+
+INLINE void widen(const uint8_t *packed, const double *factors, int64_t n_rows, int64_t columns,
+                  double *restrict out) {
+    for (int64_t row = 0; row < n_rows; row++, packed += columns / 2 + 1, out += columns) {
+        float values[MOST_COLUMNS];
+        double factor = factors ? factors[row] : 1;
+        for (int64_t i = 0; i < columns; i++) values[i] = 0;
+        add_coarse(values, packed, columns, 1);
+        ROLLED for (int64_t i = 0; i < columns; i++) out[i] = values[i] * factor;
+    }
+}
+
+EXPORT VECTORISED void unpack_coarse(const uint8_t *packed, const double *factors, int64_t n_rows,
+                                     int64_t columns, double *out) {
+    if (columns == 16) widen(packed, factors, n_rows, 16, out);
+    else widen(packed, factors, n_rows, columns, out);
+}
+
+/* ---- products.py ---- */
+
+INLINE float short_weight(const Rows rows, int64_t entry, double unit) {
+    return rows.weights ? from_half(to_half((float)(rows.weights[entry] / unit))) : 1;
+}
+
+INLINE void multiply(const Rows rows, const uint16_t *packed, int64_t columns, double unit, float *out) {
     int64_t last = rows.indptr[rows.n_rows] - 1;
     for (int64_t row = 0; row < rows.n_rows; row++, out += columns) {
         float sums[MOST_COLUMNS];
@@ -445,23 +507,47 @@ INLINE void multiply(const Rows rows, const uint16_t *packed, int64_t columns, d
         for (int64_t entry = rows.indptr[row], stop = rows.indptr[row + 1]; entry < stop; entry++) {
             const uint16_t *later = packed + columns * later_node(rows, entry + VECTORS_AHEAD, last);
             const uint16_t *vector = packed + columns * rows.indices[entry];
-            float weight = rows.weights ? from_half(to_half((float)(rows.weights[entry] / unit))) : 1;
+            float weight = short_weight(rows, entry, unit);
             for (int64_t column = 0; column < columns; column += 32) PREFETCH(later + column);
             PREFETCH(later + columns - 1);
             for (int64_t column = 0; column < columns; column++)
                 sums[column] += weight * from_half(vector[column]);
         }
-        for (int64_t column = 0; column < columns; column++) out[column] = to_half(sums[column]);
+        for (int64_t column = 0; column < columns; column++) out[column] = sums[column];
     }
 }
 
 EXPORT VECTORISED void product(const Rows *rows, const uint16_t *packed, int64_t columns, double unit,
-                               uint16_t *out) {
+                               float *out) {
     /* A width that is known when compiling keeps the sums in registers. */
     if (columns == 8) multiply(*rows, packed, 8, unit, out);
     else if (columns == 16) multiply(*rows, packed, 16, unit, out);
     else if (columns == 32) multiply(*rows, packed, 32, unit, out);
     else multiply(*rows, packed, columns, unit, out);
+}
+
+INLINE void multiply_coarse(const Rows rows, const uint8_t *packed, int64_t columns, double unit,
+                            float *out) {
+    int64_t last = rows.indptr[rows.n_rows] - 1, width = columns / 2 + 1;
+    for (int64_t row = 0; row < rows.n_rows; row++, out += columns) {
+        float sums[MOST_COLUMNS];
+        for (int64_t column = 0; column < columns; column++) sums[column] = 0;
+        for (int64_t entry = rows.indptr[row], stop = rows.indptr[row + 1]; entry < stop; entry++) {
+            const uint8_t *later = packed + width * later_node(rows, entry + VECTORS_AHEAD, last);
+            PREFETCH(later);
+            PREFETCH(later + width - 1);
+            add_coarse(sums, packed + width * rows.indices[entry], columns, short_weight(rows, entry, unit));
+        }
+        for (int64_t column = 0; column < columns; column++) out[column] = sums[column];
+    }
+}
+
+EXPORT VECTORISED void coarse_product(const Rows *rows, const uint8_t *packed, int64_t columns, double unit,
+                                      float *out) {
+    if (columns == 8) multiply_coarse(*rows, packed, 8, unit, out);
+    else if (columns == 16) multiply_coarse(*rows, packed, 16, unit, out);
+    else if (columns == 32) multiply_coarse(*rows, packed, 32, unit, out);
+    else multiply_coarse(*rows, packed, columns, unit, out);
 }
 
 EXPORT void inner_product(const Rows *rows, const Labels *labels, const uint16_t *packed, double unit,
@@ -472,7 +558,7 @@ EXPORT void inner_product(const Rows *rows, const Labels *labels, const uint16_t
         for (int64_t entry = rows->indptr[row], stop = rows->indptr[row + 1]; entry < stop; entry++) {
             int32_t node = rows->indices[entry];
             float value = from_half((uint16_t)(packed[node] * (label_of(*labels, node) == own)));
-            sum += rows->weights ? from_half(to_half((float)(rows->weights[entry] / unit))) * value : value;
+            sum += short_weight(*rows, entry, unit) * value;
         }
         out[row] = to_half(sum);
     }
@@ -507,13 +593,16 @@ INLINE int32_t root_of(int32_t *parents, int32_t item) {
     return item;
 }
 
-EXPORT void unite(const int32_t *firsts, const int32_t *seconds, int64_t n_links, int64_t n, int32_t *sets) {
+EXPORT void unite(const int32_t *firsts, const int32_t *seconds, int64_t n_firsts, int64_t each, int64_t n,
+                  int32_t *sets) {
     for (int32_t item = 0; item < n; item++) sets[item] = item;
-    for (int64_t link = 0; link < n_links; link++) {
-        int32_t first = root_of(sets, firsts[link]), second = root_of(sets, seconds[link]);
-        if (first < second) sets[second] = first;
-        else sets[first] = second;
-    }
+    for (int64_t i = 0; i < n_firsts; i++)
+        for (int64_t link = i * each; link < (i + 1) * each; link++) {
+            if (link + AHEAD < n_firsts * each) PREFETCH(sets + seconds[link + AHEAD]);
+            int32_t first = root_of(sets, firsts[i]), second = root_of(sets, seconds[link]);
+            if (first < second) sets[second] = first;
+            else sets[first] = second;
+        }
     /* A parent is lower than its child, so it has its number by the time that the child asks. */
     for (int32_t item = 0, count = 0; item < n; item++)
         sets[item] = sets[item] == item ? count++ : sets[sets[item]];

@@ -31,11 +31,13 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "sweep": (_I, _P, _P, _I, _P, _P, _P, _P, _I, _P),
     "shortlist": (_I, _P, _P, _P, _I, _P, _P),
     "pack": (None, _P, _I, _P),
-    "unpack_scaled": (None, _P, _P, _I, _I, _P),
+    "pack_coarse": (None, _P, _I, _I, _P),
+    "unpack_coarse": (None, _P, _P, _I, _I, _P),
+    "coarse_product": (None, _P, _P, _I, _D, _P),
     "product": (None, _P, _P, _I, _D, _P),
     "inner_product": (None, _P, _P, _P, _D, _P),
     "reach": (None, _P, _P, _P, _P),
-    "unite": (None, _P, _P, _I, _I, _P),
+    "unite": (None, _P, _P, _I, _I, _I, _P),
 }
 _switched_off = ContextVar("switched_off", default=False)
 

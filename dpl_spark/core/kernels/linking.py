@@ -35,11 +35,16 @@ def reach(labels: Array | None, pieces: Array, block: RowBlock) -> Array:
 
 
 def unite(firsts: Array, seconds: Array, n: int) -> Array:
-    """The set of each of n items once these pairs are linked. Sets are numbered by their lowest item."""
+    """The set of each of n items once each first is linked to its second, or to its row of seconds.
+
+    Sets are numbered by their lowest item.
+    """
+    seconds = seconds[:, None] if seconds.ndim == 1 else seconds
     if is_compiled():
         sets = np.empty(n, np.int32)
-        call("unite", plain(firsts, np.int32), plain(seconds, np.int32), len(firsts), n, sets)
+        call("unite", plain(firsts, np.int32), plain(seconds, np.int32), *seconds.shape, n, sets)
         return sets
-    links = sparse.coo_matrix((np.ones(len(firsts)), (firsts, seconds)), shape=(n, n))
+    rows, columns = np.nonzero(firsts[:, None] != seconds)
+    links = sparse.coo_matrix((np.ones(len(rows)), (firsts[rows], seconds[rows, columns])), shape=(n, n))
     links.has_canonical_format = True  # repeats do no harm, and removing them would sort every row
     return np.asarray(connected_components(links.tocsr(), directed=False)[1], np.int32)

@@ -5,9 +5,8 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
-from dpl_spark.core.arrays import Array, narrow
+from dpl_spark.core.arrays import Array, label_sums, membership, narrow
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.linking import reach, unite
 from dpl_spark.core.kernels.sums import row_of_entry
@@ -23,19 +22,21 @@ def find_pieces(view: View, labels: Array) -> Array:
 def find_components(view: View, n_nodes: int) -> Array:
     """Each node's component."""
     ends = np.concatenate(view.run("components", _end_neighbours, 8))
-    return _grow(
-        view, None, unite(np.repeat(np.arange(n_nodes, dtype=np.int32), 2), ends.ravel(), n_nodes), 1
-    )
+    pieces = unite(np.arange(n_nodes, dtype=np.int32), ends, n_nodes)
+    del ends
+    return _grow(view, None, pieces, 1)
 
 
 def _grow(view: View, labels: Array | None, pieces: Array, fewest: int) -> Array:
     """Every pass at least halves the pieces that are still to be linked; two or three is usual."""
-    while (count := int(pieces.max()) + 1) > fewest:
-        reached = np.concatenate(view.run("pieces", partial(reach, labels, narrow(pieces, count)), 8))
-        rows = np.flatnonzero(reached[:, 0] != reached[:, 1])
-        if len(rows) == 0:
+    count = int(pieces.max()) + 1
+    while count > fewest:
+        task = partial(reach, labels, pieces := narrow(pieces, count))
+        united = unite(pieces, np.concatenate(view.run("pieces", task, 8)), count)
+        earlier, count = count, int(united.max()) + 1
+        if count == earlier:
             break
-        pieces = unite(np.repeat(pieces[rows], 2), reached[rows].ravel(), count)[pieces]
+        pieces = narrow(united, count)[pieces]
     return pieces
 
 
@@ -57,8 +58,14 @@ def capped_probability(probability: Array, labels: Array, components: Array) -> 
     """
     if not components.any():
         return probability
-    sizes = np.bincount(labels)
-    members = sparse.csr_matrix((np.ones(len(labels), np.int32), (components, labels))).tocoo()
-    anchored = np.zeros(members.shape[0], bool)
-    anchored[members.row[2 * members.data.astype(np.int64) > sizes[members.col]]] = True
-    return np.where(anchored[components], probability, np.minimum(probability, (sizes / len(labels))[labels]))
+    sizes, largest = label_sums(labels), label_sums(components).argmax()
+    others = np.flatnonzero(components != largest)  # nearly always a few
+    own, n_components = labels[others], int(components.max()) + 1
+    members = (membership(components[others], n_components) @ membership(own, len(sizes)).T).tocoo()
+    anchored = np.zeros(n_components, bool)
+    anchored[members.row[2 * members.data > sizes[members.col]]] = True
+    anchored[largest] = np.any(2 * label_sums(own, len(sizes)) < sizes)
+    caps: Array = (sizes / len(labels)).astype(probability.dtype)[labels]
+    caps[anchored[components]] = 1
+    np.minimum(probability, caps, out=caps)
+    return caps

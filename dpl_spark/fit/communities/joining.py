@@ -22,7 +22,7 @@ def communities_of(search: Search, blocks: Labeling) -> Labeling:
     if joined.k < blocks.k:
         labels = without_gaps(move_nodes(search, groups[labels], 1.0))[0]
     pieces = find_pieces(search.view, labels)
-    if joined.k < blocks.k or pieces.max() + 1 > blocks.k:
+    if joined.k < blocks.k or pieces.max() >= blocks.k:
         found = search.counted(pieces)
         found = search.regrouped(found, _attach_fragments(search, found, labels, significant))
     return without_seams(search, found)

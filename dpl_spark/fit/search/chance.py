@@ -59,8 +59,8 @@ def chance_score(search: Search, labeling: Labeling) -> float:
         or labeling.pooled.modularity() > _LITTLE_MODULARITY
     ):
         return 0.0
-    steps = (_DEGREE_CLASSES_PER_DOUBLING * np.log2(search.graph.degree)).astype(np.int64)
-    classes = [steps]
+    degrees = np.maximum(np.arange(int(search.graph.degree.max()) + 1), 1)
+    classes = [(_DEGREE_CLASSES_PER_DOUBLING * np.log2(degrees)).astype(np.uint8)[search.graph.degree]]
     if search.graph.directed and not search.graph.bipartite:
         sent = np.concatenate(search.view.run("degrees", strength_by_direction, 16))[:, 0]
         classes.append(np.rint(_CLASSES_OF_SENDERS * sent / search.strength).astype(np.int64))

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dpl_spark.core.arrays import Array, narrow
+from dpl_spark.core.arrays import Array, label_sums, narrow
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.hashing import node_uniforms
 from dpl_spark.core.kernels.shortlists import FEW_LABELS, Scores, shortlist
@@ -41,7 +41,7 @@ class ESteps:
             held = returning[search.random.random_sample(len(returning)) < 0.5]
             chosen[held] = labels[held]
         if self.counted.k < k:  # the new estimates have no place for a label that had emptied
-            present = np.bincount(labels, minlength=k) > 0
+            present = label_sums(labels, k) > 0
             chosen = narrow(np.cumsum(present) - 1, self.counted.k)[np.where(present[chosen], chosen, labels)]
         self._earlier = self.counted.labels
         self.labels = keep_communities(self._earlier, chosen, search.k_min)
@@ -75,9 +75,9 @@ def keep_communities(labels: Array, proposed: Array, wanted: int) -> Array:
     """Take back the moves out of emptied communities, largest first, until `wanted` of them have members."""
     if wanted == 1:
         return proposed
-    sizes = np.bincount(labels)
+    sizes = label_sums(labels)
     while True:
-        new_sizes = np.bincount(proposed, minlength=len(sizes))
+        new_sizes = label_sums(proposed, len(sizes))
         emptied = np.flatnonzero((new_sizes[: len(sizes)] == 0) & (sizes > 0))
         missing = wanted - np.count_nonzero(new_sizes)
         if missing <= 0 or len(emptied) == 0:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpl_spark.core import degree_prior
-from dpl_spark.core.arrays import Array, narrow
+from dpl_spark.core.arrays import Array, label_sums, narrow
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.sums import row_strength
 from dpl_spark.core.pooled import Flow, Pooled, as_matrix
@@ -86,7 +86,7 @@ class Search:
         self.strength, variance = graph.strength, None
         if graph.weighted:
             variance = 0.0 if self.as_published else self._weigh()
-        total = float(self.strength.sum())
+        total = float(self.strength.sum(dtype=np.float64))
         self.mean_weight = total / (2 * graph.n_edges)
         # A pair that is linked both ways tells little more than once.
         n_pairs = int(graph.degree.sum(dtype=np.int64)) // 2
@@ -150,7 +150,7 @@ class Search:
         """Score labels whose statistics are known, and close the gaps that unused labels leave."""
         if not pooled.sizes.all():
             numbers = np.maximum(np.cumsum(pooled.sizes > 0, dtype=np.int32) - 1, 0)
-            labels, pooled = numbers[labels], pooled.regrouped(numbers)
+            labels, pooled = narrow(numbers, pooled.k)[labels], pooled.regrouped(numbers)
         return Labeling(narrow(labels, pooled.k), pooled, self.score(pooled))
 
     def counted(self, labels: Array) -> Labeling:
@@ -212,7 +212,7 @@ class Search:
             arcs = RowBlock(0, 0, arrays["arcs_indptr"], arrays["arcs_indices"], arrays["arcs"])
             flow = Flow(as_matrix(arcs, len(inside)), arrays["sent"])
         return self.labeling(
-            labels, Pooled(inside, volumes, np.bincount(labels), upper, bool(arrays["exact"]), flow)
+            labels, Pooled(inside, volumes, label_sums(labels), upper, bool(arrays["exact"]), flow)
         )
 
 
@@ -240,7 +240,7 @@ def _is_safe_gain(labeling: Labeling, earlier: Labeling) -> bool:
 
 def without_gaps(labels: Array) -> tuple[Array, int]:
     """The labels renumbered in order from 0, and how many there are."""
-    used = np.bincount(labels) > 0
+    used = label_sums(labels) > 0
     if used.all():
         return labels, len(used)
     numbers = np.cumsum(used, dtype=np.int32) - 1

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dpl_spark.core.arrays import Array, narrow
+from dpl_spark.core.arrays import Array, label_sums, narrow
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import is_compiled, is_switched_off, switched_off
 from dpl_spark.core.pooled import Part, Pooled, count_part, sampled
@@ -23,6 +23,7 @@ T = TypeVar("T")
 
 _ENTRIES_AT_ONCE = 1 << 19  # keeps a task's temporary arrays small
 _ENTRIES_FOR_A_THREAD = 1 << 16  # fewer are done sooner than a thread wakes
+_PIECES = 8  # if each is worth a thread
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,12 @@ class OnEngine:
         part_bytes = 16 * min(graph.n_blocks * min(most, k * k // 2), graph.n_edges) / graph.n_nodes
         both = partial(_count_and_run, narrow(labels, k), k, most, task)
         parts, results = zip(*self.run(name, both, bytes_per_node + part_bytes), strict=True)
-        return Pooled.of(parts, np.bincount(labels, minlength=k)), list(results)
+        return Pooled.of(parts, label_sums(labels, k)), list(results)
 
 
 @dataclass(frozen=True)
 class Held:
-    """A whole graph, or one whose nodes are groups. Results do not depend on how its rows are cut."""
+    """A whole graph, or one whose nodes are groups."""
 
     rows: RowBlock
     progress: Progress
@@ -84,28 +85,23 @@ class Held:
         return replace(self, rows=weighing(self.rows))
 
     def run(self, name: str, task: Callable[[RowBlock], T], bytes_per_node: float = 8) -> list[T]:
-        return self._run(name, task, -(-len(self.rows.indices) // _ENTRIES_AT_ONCE))
+        """The pieces do not depend on the cores, so a task may add up floats."""
+        entries = len(self.rows.indices)
+        return self._run(name, task, max(-(-entries // _ENTRIES_AT_ONCE), min(self._most_threads, _PIECES)))
 
     def count(self, labels: Array, k: int) -> Pooled:
         # Few pieces, since each sends its own copy of the cells.
-        parts = self._run("count", partial(count_part, narrow(labels, k), k), 1)
-        return Pooled.of(parts, np.bincount(labels, minlength=k))
+        pieces = min(usable_cores(), self._most_threads)
+        parts = self._run("count", partial(count_part, narrow(labels, k), k), pieces)
+        return Pooled.of(parts, label_sums(labels, k))
 
     def _run(self, name: str, task: Callable[[RowBlock], T], pieces: int) -> list[T]:
         self.progress.tick(name)
-        threads = min(usable_cores(), len(self.rows.indices) // _ENTRIES_FOR_A_THREAD)
-        return in_threads(task, self.cut(min(max(pieces, threads, 1), self.rows.n_rows)))
+        return in_threads(task, self.rows.cut(min(max(pieces, 1), self.rows.n_rows)))
 
-    def cut(self, count: int) -> list[RowBlock]:
-        rows, blocks = self.rows, []
-        for index in range(count):
-            first, last = index * rows.n_rows // count, (index + 1) * rows.n_rows // count
-            entries = slice(rows.indptr[first], rows.indptr[last])
-            weights = None if rows.weights is None else rows.weights[entries]
-            indptr = rows.indptr[first : last + 1] - entries.start
-            splits = None if rows.splits is None else rows.splits[first:last] - entries.start
-            blocks.append(RowBlock(index, first, indptr, rows.indices[entries], weights, splits))
-        return blocks
+    @property
+    def _most_threads(self) -> int:
+        return len(self.rows.indices) // _ENTRIES_FOR_A_THREAD
 
 
 View = OnEngine | Held

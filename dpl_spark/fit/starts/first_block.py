@@ -11,12 +11,12 @@ from dpl_spark.core.arrays import Array, narrow
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.sums import adjacency
 from dpl_spark.core.kmeans import kmeans, unit_rows
-from dpl_spark.fit import budget
 from dpl_spark.fit.search.state import Labeling, Search
 
 # The released labels of the published algorithm rest on these.
 _PERTURBATION = 0.25  # the paper's
 _SPARE_COLUMNS = 10
+_MOST_CELLS, _FEWEST_COLUMNS = 1 << 28, 3  # of the vectors, which one task holds for all nodes
 _MAX_STEPS = 100
 _SETTLED = 1e-5
 
@@ -59,9 +59,8 @@ def _perturbed(rows: Array) -> LinearOperator:
 def _right_singular_vectors(matrix: LinearOperator, k: int, random: np.random.RandomState) -> Array:
     """By subspace iteration from a seeded start. ARPACK restarts at random, so it would not repeat itself."""
     n_rows, n_columns = matrix.shape
-    left = random.standard_normal(
-        (n_rows, min(n_rows, budget.embedding_columns(n_columns, k + _SPARE_COLUMNS)))
-    )
+    width = min(n_rows, n_columns, k + _SPARE_COLUMNS, max(_FEWEST_COLUMNS, _MOST_CELLS // n_columns))
+    left = random.standard_normal((n_rows, width))
     values = np.zeros(left.shape[1])
     for _ in range(_MAX_STEPS):
         left = np.linalg.qr(left)[0]

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, narrow
 from dpl_spark.core.kernels.shortlists import FEW_LABELS
 from dpl_spark.core.kernels.sums import best_of_rows
 from dpl_spark.core.pooled import Pooled
@@ -29,7 +29,7 @@ def multilevel_start(search: Search) -> Labeling:
         bounds = resolution, bounds[1]
     first, k = without_gaps(first_groups(search, resolution))
     groups, resolution = _gather_groups(search, search.view.count(first, k), resolution, bounds)
-    labeling = search.counted(move_nodes(search, groups[first], resolution))
+    labeling = search.counted(move_nodes(search, narrow(groups, len(groups))[first], resolution))
     if search.is_small or labeling.k <= FEW_LABELS:
         labeling = refine(search, labeling, ROUNDS_AT_A_STOP)
     return descend(search, at_least(search, labeling, search.k_min))

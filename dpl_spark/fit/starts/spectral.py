@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dpl_spark.core.arrays import Array, membership
-from dpl_spark.core.kmeans import MOST_CLUSTERS, kmeans
+from dpl_spark.core.kmeans import MOST_CLUSTERS
 from dpl_spark.fit import budget
 from dpl_spark.fit.search.descent import descend
 from dpl_spark.fit.search.splitting import at_least
@@ -28,8 +28,9 @@ def spectral_start(search: Search, unless_crowded: bool) -> dict[str, Array]:
     if unless_crowded and outliers == columns:
         return {"complete": np.array(False)}
 
-    k = min(given or max(search.k_min, 2, outliers if outliers < columns else 2 * columns), MOST_CLUSTERS)
-    labels = kmeans(spectrum.points(min(k, max(outliers, 2))), min(k, search.graph.n_nodes), search.random)
+    signals = max(2, outliers if search.is_small else spectrum.n_emerging)
+    k = min(given or max(search.k_min, signals if signals < columns else 2 * columns), MOST_CLUSTERS)
+    labels = spectrum.embedding(min(k, signals)).clustered(search, min(k, search.graph.n_nodes))
     labeling = descend(search, at_least(search, search.counted(labels), search.k_min))
     complete = outliers == labeling.k < columns and _explains(labeling, spectrum)
     return {**labeling.arrays(), "complete": np.array(complete)}
@@ -40,7 +41,7 @@ def _explains(labeling: Labeling, spectrum: Spectrum) -> bool:
 
     Two communities under one label would leave a direction that the labels do not follow.
     """
-    points = spectrum.points(labeling.k, slice(_SAMPLE)).astype(np.float64)  # nodes are in random order
+    points = spectrum.embedding(labeling.k).points(slice(_SAMPLE))  # nodes are in random order
     n = len(points)
     members = membership(labeling.labels[:n], labeling.k)
     sums = members @ points

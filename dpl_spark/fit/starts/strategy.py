@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, narrow, overlaps
 from dpl_spark.core.kernels.shortlists import FEW_LABELS
 from dpl_spark.core.kmeans import MOST_CLUSTERS
 from dpl_spark.core.merging import modularity_weight
@@ -112,13 +112,11 @@ def _combine(search: Search, better: Labeling, other: Labeling) -> Labeling:
     Each may have kept apart what the other wrongly joined. Only the largest pieces are cut out, so that K
     stays within about twice what it was.
     """
-    cells, pieces, sizes = np.unique(
-        better.labels.astype(np.int64) * other.k + other.labels, return_inverse=True, return_counts=True
-    )
+    cells, pieces, sizes = overlaps(better.labels, other.labels, other.k)
     largest = np.argsort(-sizes, kind="stable")[: max(FEW_LABELS, better.k)]
     labels = cells // other.k
     labels[largest] = better.k + np.arange(len(largest))
-    combined = descend(search, search.counted(labels[pieces]))
+    combined = descend(search, search.counted(narrow(labels, better.k + len(largest))[pieces]))
     # A slight gain must also hold by the measure of the merges, or it comes from the other's pooled fringes.
     lost = (better.pooled.modularity() - combined.pooled.modularity()) * search.scorer.total_weight / 2
     holds = combined.score - better.score > modularity_weight(better.pooled, search.scorer) * lost

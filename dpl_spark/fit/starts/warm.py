@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dpl_spark.core.arrays import Array, narrow
+from dpl_spark.core.arrays import Array, label_sums, narrow
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.sums import best_of_rows, sum_by_label, take_rows
 from dpl_spark.fit.search.descent import descend
@@ -27,7 +27,7 @@ def warm_start(search: Search, initial: Array) -> Labeling:
         earlier, labels = labels, np.concatenate(search.view.run("spread", partial(_spread, labels, k), 2))
         if np.array_equal(labels, earlier):
             break
-    labels = np.where(labels == k, np.bincount(labels)[:k].argmax(), labels)
+    labels = np.where(labels == k, label_sums(labels)[:k].argmax(), labels)
     return descend(search, at_least(search, search.counted(labels), search.k_min))
 
 

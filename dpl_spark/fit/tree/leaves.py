@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, label_sums, narrow, overlaps
 from dpl_spark.core.dendrogram import Joins
 from dpl_spark.core.kernels.sums import row_of_entry
 from dpl_spark.core.pooled import Pooled
@@ -28,7 +28,8 @@ class Leaves:
     def whole(cls, communities: Array) -> Leaves:
         """One for each community."""
         none = np.zeros(0, np.int64)
-        return cls((np.cumsum(np.bincount(communities) > 0) - 1)[communities], Joins(none, none, np.zeros(0)))
+        numbers = np.cumsum(label_sums(communities) > 0) - 1
+        return cls(narrow(numbers, len(numbers))[communities], Joins(none, none, np.zeros(0)))
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,7 @@ class Blocks:
     def inside(self, communities: Array) -> Leaves:
         """A cell is what a block and a community share. The large cells are leaves, and take in the rest."""
         pooled, width = self.pooled, int(communities.max()) + 1
-        keys, cell_of_node, sizes = np.unique(
-            self.labels.astype(np.int64) * width + communities, return_inverse=True, return_counts=True
-        )
+        keys, cell_of_node, sizes = overlaps(self.labels, communities, width)
         block, community = np.divmod(keys, width)
         shares = sizes / np.append(pooled.sizes, np.inf)[block]
         homes = _largest(block, sizes)[: pooled.k]
@@ -63,9 +62,9 @@ class Blocks:
         closest = _largest(starts, weights / volumes[ends])
         hosts[starts[closest]] = ends[closest]
         numbers = np.cumsum(is_leaf) - 1
-        labels = np.where(is_leaf, numbers, numbers[hosts])[cell_of_node]
+        labels = np.where(is_leaf, numbers, numbers[hosts]).astype(np.int32)[cell_of_node]
 
-        kept, leaf_sizes = is_leaf[starts], np.bincount(labels)
+        kept, leaf_sizes = is_leaf[starts], label_sums(labels)
         cells = weights[kept], (numbers[starts[kept]], numbers[ends[kept]])
         links = sparse.csr_array(cells, shape=(len(leaf_sizes),) * 2)
         joins = all_joins(links.maximum(links.T).tocsr(), volumes[is_leaf], leaf_sizes, community[is_leaf])

@@ -1,0 +1,114 @@
+"""Vectors with one row for each node, in the two forms in which they travel.
+
+A *fine* number is the upper half of a float32 (bfloat16). A *coarse* row has four bits for each number, an
+odd multiple of the row's unit from -15 to 15, and then one byte for that unit. No number is rounded to zero,
+so a small one keeps at least its sign. On a row of like numbers, rounding adds about 1% to the variance.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from dpl_spark.core.arrays import Array
+from dpl_spark.core.kernels.library import MOST_COLUMNS, call, is_compiled, plain
+
+COARSE_GROUP = 8  # a coarse row has a multiple of so many columns
+
+_CACHE_LINE = 64
+_LOWEST_UNIT = (127 - 52) << 2  # a unit is the exponent of a float32 and its next two bits, from 2^-52 up
+_UNITS = ((np.arange(256, dtype=np.uint32) + _LOWEST_UNIT) << 21).view(np.float32)
+
+
+def empty_vectors(n_rows: int, columns: int, coarse: bool) -> Array:
+    """Room for packed vectors. It begins on a cache line, so that a row that fits in one is in one."""
+    if coarse:
+        return np.empty((n_rows, row_bytes(columns, coarse)), np.uint8)
+    room = np.empty(n_rows * columns + _CACHE_LINE, np.uint16)
+    return room[-room.ctypes.data % _CACHE_LINE // 2 :][: n_rows * columns].reshape(n_rows, columns)
+
+
+def row_bytes(columns: int, coarse: bool) -> int:
+    return columns // 2 + 1 if coarse else 2 * columns
+
+
+def is_coarse(packed: Array) -> bool:
+    return bool(packed.dtype == np.uint8)
+
+
+def columns_of(packed: Array) -> int:
+    return int(2 * (packed.shape[1] - 1) if is_coarse(packed) else packed.shape[1])
+
+
+def pack(values: Array, out: Array | None = None) -> Array:
+    """In the form of `out`, and else fine."""
+    packed = np.empty(values.shape, np.uint16) if out is None else out
+    assert plain(packed, packed.dtype) is packed
+    if is_coarse(packed):
+        _pack_coarse(plain(values, np.float64), packed)
+        return packed
+    assert packed.shape == values.shape
+    values = plain(values, np.float32)
+    if is_compiled():
+        call("pack", values, values.size, packed)
+    else:
+        np.right_shift(values.view(np.uint32) + np.uint32(1 << 15), 16, out=packed, casting="unsafe")
+    return packed
+
+
+def unpack(packed: Array, factors: Array | None = None) -> Array:
+    """As float64, and each row times its factor."""
+    assert factors is None or len(factors) == len(packed)
+    if not is_coarse(packed):
+        values = fine_values(packed).astype(np.float64)
+    elif _has_kernel(columns := columns_of(packed)):
+        values, given = np.empty((len(packed), columns)), None if factors is None else plain(factors, float)
+        call("unpack_coarse", plain(packed, np.uint8), given, *values.shape, values)
+        return values
+    else:
+        multiples, units = coarse_values(packed)
+        multiples *= units[:, None]
+        values = multiples.astype(np.float64)
+    if factors is not None:
+        values *= factors[:, None]
+    return values
+
+
+def fine_values(halves: Array) -> Array:
+    values: Array = np.left_shift(halves, 16, dtype=np.uint32).view(np.float32)
+    return values
+
+
+def coarse_values(packed: Array) -> tuple[Array, Array]:
+    """The rows as float32 multiples of their units, and those units."""
+    n_rows, width = packed.shape
+    quads: Array = np.ndarray((n_rows, width // 2), "<u2", plain(packed, np.uint8), strides=(width, 2))
+    return _multiples().take(quads, axis=0).reshape(n_rows, columns_of(packed)), _UNITS.take(packed[:, -1])
+
+
+@cache
+def _multiples() -> Array:
+    """The four numbers in every two bytes."""
+    levels = np.arange(1 << 16)[:, None] >> np.arange(0, 16, 4) & 15
+    return (2 * (levels ^ 8) - 15).astype(np.float32)
+
+
+def _has_kernel(columns: int) -> bool:
+    return is_compiled() and columns <= MOST_COLUMNS
+
+
+def _pack_coarse(values: Array, out: Array) -> None:
+    n_rows, columns = values.shape
+    assert (len(out), columns_of(out), columns % COARSE_GROUP) == (n_rows, columns, 0)
+    if _has_kernel(columns):
+        call("pack_coarse", values, n_rows, columns, out)
+        return
+    by_column = np.ascontiguousarray(values.T, np.float32)  # NumPy is slow across short rows
+    largest = np.abs(by_column).max(axis=0)
+    # The first unit above a sixteenth of the largest number.
+    codes = np.clip((largest.view(np.int32) >> 21) + (1 - (4 << 2) - _LOWEST_UNIT), 0, 255)
+    by_column *= np.float32(0.5) / _UNITS.take(codes)
+    by_column += np.float32(8)
+    levels = np.clip(by_column, 0, 15, out=by_column).astype(np.uint8) ^ np.uint8(8)
+    out[:, :-1], out[:, -1] = (levels[::2] | levels[1::2] << 4).T, codes
