@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import entr, gammaln
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, label_sums, overlaps
 
 BlockCounts = Any  # (K, K), dense or sparse; SciPy's sparse arrays have no type annotations
 
@@ -101,9 +101,8 @@ def _expected_information(row_sizes: Array, column_sizes: Array) -> float:
     A pair of labels counts by its two sizes alone, and n nodes have fewer than sqrt(2n) distinct sizes.
     """
     n = int(row_sizes.sum())
-    log_factorial = gammaln(np.arange(n + 1) + 1.0)
     others, repeats = np.unique(column_sizes, return_counts=True)
-    log_choices = log_factorial[n] - log_factorial[others] - log_factorial[n - others]
+    log_choices = _log_choices(n, others)
     total = 0.0
     for size, times in zip(*np.unique(row_sizes, return_counts=True), strict=True):
         mean = size * others / n
@@ -113,20 +112,30 @@ def _expected_information(row_sizes: Array, column_sizes: Array) -> float:
         lengths = high - low + 1
         column = np.repeat(np.arange(len(others)), lengths)
         overlap = np.arange(len(column)) + (low + lengths - np.cumsum(lengths))[column]
-        rest = others[column] - overlap
-        inside = log_factorial[size] - log_factorial[overlap] - log_factorial[size - overlap]
-        outside = log_factorial[n - size] - log_factorial[rest] - log_factorial[n - size - rest]
-        chance = np.exp(inside + outside - log_choices[column])
+        ways = _log_choices(size, overlap) + _log_choices(n - size, others[column] - overlap)
+        chance = np.exp(ways - log_choices[column])
         total += times * (repeats[column] * chance * overlap * np.log(overlap / mean[column])).sum()
     return float(total / n)
 
 
+def _log_choices(n: int, chosen: Array) -> Array:
+    logarithm: Array = gammaln(n + 1.0) - gammaln(chosen + 1.0) - gammaln(n - chosen + 1.0)
+    return logarithm
+
+
 def _contingency(first: Array, second: Array) -> tuple[Array, Array, Array]:
     """The nodes of each label on either side, and of each pair of labels that has any."""
-    _, rows, row_sizes = np.unique(first, return_inverse=True, return_counts=True)
-    _, columns, column_sizes = np.unique(second, return_inverse=True, return_counts=True)
-    cells = np.unique(rows.astype(np.int64) * len(column_sizes) + columns, return_counts=True)[1]
-    return row_sizes, column_sizes, cells
+    rows, columns = _numbered(first), _numbered(second)
+    row_sizes, column_sizes = label_sums(rows), label_sums(columns)
+    cells = overlaps(rows, columns, len(column_sizes))[2]
+    return row_sizes[row_sizes > 0], column_sizes[column_sizes > 0], cells
+
+
+def _numbered(labels: Array) -> Array:
+    """Small numbers from 0 stay as they are, which spares a sort."""
+    if np.can_cast(labels.dtype, np.int64) and labels.min() >= 0 and labels.max() < len(labels):
+        return labels
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def _ends(sizes: Array, dst_sizes: Array | None) -> tuple[Array, Array]:
