@@ -28,7 +28,7 @@ Ends = tuple[Array, Array]
 QUICK_SHRINK = 200
 
 _ROW_GROUP = 1 << 20
-_JUDGED_ROWS = 1 << 24
+_JUDGED_ROWS = 1 << 23
 _QUICK_NODES = 2000
 _QUICK_COMMUNITY = 20
 _QUICK_K = 5
@@ -113,13 +113,9 @@ class StoredGraph:
 
     def _judge(self, labels: Path) -> Record:
         """A run of edges at a time, since the largest graphs do not fit beside Spark."""
-        table = pq.read_table(labels, columns=["id", "community"])
-        ids, names = node_numbers(table["id"]), table["community"].combine_chunks().dictionary_encode()
-        rows = np.bincount(ids)
-        community = narrow(np.zeros(len(rows), np.int32), len(names.dictionary))
-        community[ids] = names.indices.to_numpy()
+        community, rows = _by_node(labels)
         degree, n_edges, within = np.zeros(len(rows), np.int64), 0, 0
-        for batch in pq.ParquetFile(self.edges).iter_batches(_JUDGED_ROWS):
+        for batch in pq.ParquetFile(self.edges, pre_buffer=False).iter_batches(_JUDGED_ROWS):
             src, dst = ends = [node_numbers(column) for column in batch.columns]
             if max(src.max(), dst.max()) >= len(rows):
                 raise ValueError(f"{labels} lacks the last nodes of {self.name}")
@@ -156,6 +152,16 @@ def stored_graph(name: str, options: Options) -> StoredGraph:
 
 def _place(name: str, options: Options) -> StoredGraph:
     return StoredGraph(name, GRAPHS[name].k, options.graphs / (name + "-quick" * options.quick))
+
+
+def _by_node(labels: Path) -> tuple[Array, Array]:
+    """Each node's community, numbered from 0, and how many rows name the node."""
+    table = pq.read_table(labels, columns=["id", "community"])
+    ids, names = node_numbers(table["id"]), table["community"].combine_chunks().dictionary_encode()
+    rows = np.bincount(ids).astype(np.int32)
+    community = np.zeros(len(rows), np.int32)
+    community[ids] = names.indices.to_numpy()
+    return narrow(community, len(names.dictionary)), rows
 
 
 def _apart(work: Callable[..., T], *arguments: Any) -> T:
