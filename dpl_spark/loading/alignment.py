@@ -65,7 +65,7 @@ def align(given: GivenLabels, loaded: LoadedGraph, purpose: Purpose) -> Aligned:
     else:
         labels = given.on_spark or given.table()
         shares = pair_on_spark(labels, loaded.ids, is_dst, purpose)
-        path = given.on_spark and given.on_spark.path
+        path = given.on_spark.path if given.on_spark else None
     if path is not None:
         refuse_torn_nodes(_joined(share.torn for share in shares), path)
     if is_dst is not None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import pickle
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from dpl_spark.engines.on_spark.cluster import Cluster, Record
 from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
 from dpl_spark.engines.on_spark.collecting import collect
 from dpl_spark.engines.on_spark.placement import waves
+from dpl_spark.engines.on_spark.shard_store import ShardStore
 from dpl_spark.io.spark_labels import LabelFrame
 from dpl_spark.io.tables.binary_ids import cast_ids, is_binary
 from dpl_spark.io.tables.id_matching import flat
@@ -44,16 +46,24 @@ def pair_on_spark(
         types = {name: table[name].type for name in ("id", "community")}
         labels = LabelFrame(to_dataframe(ids.spark, table), len(table), 0)
     columns = {"node": ids.order} | ({} if is_dst is None else {"is_dst": is_dst[ids.order].view(np.int8)})
-    nodes = ids.frame(pa.table(columns))
+    task = _Task(labels.frame.columns, types, ids.type, purpose, has_repeats=labels.path is not None)
     are_bytes = labels.frame.schema["id"].dataType.typeName() == "binary"
     must_spell = are_bytes != is_binary(ids.type)
     theirs = _with_key(labels.frame, types.get("id", pa.binary()) if must_spell and are_bytes else None)
-    ours = _with_key(nodes, ids.type if must_spell and not are_bytes else None)
-    rows = theirs.unionByName(ours.withColumnRenamed("id", "node_id"), allowMissingColumns=True)
-
-    task = _Task(labels.frame.columns, types, ids.type, purpose, has_repeats=labels.path is not None)
-    with closing(ids._store.cluster.sibling()) as cluster:
+    with _borrowed(ids) as (borrowed, cluster):
+        ours = _with_key(
+            borrowed.frame(pa.table(columns)), ids.type if must_spell and not are_bytes else None
+        )
+        rows = theirs.unionByName(ours.withColumnRenamed("id", "node_id"), allowMissingColumns=True)
         return _run(cluster, rows, len(ids) + labels.n_rows, task)
+
+
+@contextmanager
+def _borrowed(ids: ClusterIds) -> Iterator[tuple[ClusterIds, Cluster[Any]]]:
+    """The same ids, whose frames are freed with the block. Any other frame would keep the ids alive."""
+    borrowed, store = copy.copy(ids), ids._store
+    with closing(ShardStore(store.cluster.sibling(), store.cores, store.wave_bytes)) as borrowed._store:
+        yield borrowed, borrowed._store.cluster
 
 
 def _in_sparks_types(labels: pa.Table, what: str) -> pa.Table:

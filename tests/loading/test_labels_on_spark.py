@@ -1,5 +1,6 @@
 """Labels meet the ids of a large graph on the executors, with the results and errors of one process."""
 
+import gc
 import uuid
 from contextlib import contextmanager
 from decimal import Decimal
@@ -223,3 +224,13 @@ def test_the_driver_reads_what_spark_cannot_and_the_labels_of_a_small_graph(spar
     for name, limit in [("ns", 0), ("_hidden", 0), ("plain", 200)]:
         monkeypatch.setattr(limits, "DRIVER_ID_BYTES", limit)
         assert without_run(evaluate(EDGES, tmp_path / f"{name}.parquet", spark=spark, quiet=True)) == expected
+
+
+@slow
+def test_a_result_that_was_started_warm_frees_its_scratch_files_when_dropped(session, tmp_path):
+    options = {"spark": session, "engine": "dataframe", "scratch_dir": tmp_path, "quiet": True}
+    found = detect_communities(EDGES, initial_labels=dict(enumerate(HALVES)), **options)
+    assert any(tmp_path.iterdir())
+    del found
+    gc.collect()
+    assert not any(tmp_path.iterdir())
