@@ -12,15 +12,16 @@ import pyarrow as pa
 from scipy import sparse
 
 from dpl_spark.api.result import Communities
-from dpl_spark.core.arrays import Array, narrow
+from dpl_spark.core.arrays import Array, chunks, label_sums, narrow
 from dpl_spark.core.measures import modularity, relative_density
+from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
 from dpl_spark.errors import DplSparkError
 from dpl_spark.fit.driver import fit
 from dpl_spark.fit.fit_options import FitOptions
 from dpl_spark.fit.outcome import Fit
 from dpl_spark.fit.tree.leaves import Blocks
 from dpl_spark.fit.tree.size_bounds import place_isolated, possible_k
-from dpl_spark.io.label_rows import HeldIds, LabelRows, count_by
+from dpl_spark.io.label_rows import HeldIds, LabelRows
 from dpl_spark.io.tables.binary_ids import sort_by_id
 from dpl_spark.loading.alignment import open_labels, warm_start
 from dpl_spark.loading.graph import LoadedGraph, load_graph
@@ -182,7 +183,7 @@ def run_fit(request: FitRequest, spark: Any, progress: Progress, collect: bool =
         if earlier is not None:
             initial = warm_start(earlier, loaded, progress)
             if request.k_from_initial_labels:
-                k = int(np.count_nonzero(count_by(initial, 0, where=initial >= 0)))
+                k = int(np.count_nonzero(label_sums(initial[initial >= 0])))
                 options = replace(options, k_min=k, k_max=k)
         if options.bounds_sizes:
             fewest, _ = possible_k(options, graph.n_nodes, len(loaded.ids))
@@ -199,7 +200,7 @@ def run_fit(request: FitRequest, spark: Any, progress: Progress, collect: bool =
         found = replace(found, block_counts=counts)
         figures = _figures(loaded, found, options, labels)
         figures["passes"] = len(loaded.engine.traffic) - passes_to_build
-        if labels.on_cluster:
+        if isinstance(loaded.ids, ClusterIds) and not collect:
             loaded.ids.keep()
             progress.say(
                 f"the labels of {len(labels):,} nodes are {loaded.ids.where}, until the result is freed"
@@ -232,7 +233,9 @@ def _label_table(loaded: LoadedGraph, found: Fit, max_size: int | None) -> tuple
     def rows(linked: Array, others: Any) -> Array:
         column = np.empty(len(order), linked.dtype)
         column[: len(linked)], column[len(linked) :] = linked, others
-        in_order: Array = column[order]  # `take` would copy the order to 64 bits
+        in_order = np.empty_like(column)
+        for part in chunks(len(order)):
+            in_order[part] = column.take(order[part])
         return in_order
 
     isolated = place_isolated(found.sizes, len(order) - len(found.labels), max_size)
@@ -252,7 +255,7 @@ def _label_table(loaded: LoadedGraph, found: Fit, max_size: int | None) -> tuple
 
 def _in_row_order(loaded: LoadedGraph) -> tuple[pa.ChunkedArray | HeldIds, Array]:
     """The ids, and the node of each."""
-    if not isinstance(loaded.ids, pa.Array):
+    if isinstance(loaded.ids, ClusterIds):
         return HeldIds(loaded.ids), loaded.ids.order
     sides = {} if loaded.sides is None else {"side": loaded.sides}
     nodes = np.arange(len(loaded.ids), dtype=np.int32)

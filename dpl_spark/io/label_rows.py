@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
-import numpy as np
 import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
@@ -30,11 +29,10 @@ _CURE = "save the result beforehand and load it again, or take its labels with t
 class ShardedIds(Protocol):
     """What the labels need of ids that the executors hold. `columns` have a row for each id."""
 
-    spark: Any
     type: pa.DataType
 
     @property
-    def where(self) -> str: ...
+    def spark(self) -> Any: ...
 
     def frame(self, columns: pa.Table) -> Any: ...
 
@@ -175,19 +173,6 @@ class LabelRows:
     def free(self) -> None:
         if self.on_cluster:
             self.ids.free()
-
-
-def count_by(groups: Any, k: int, weights: Any = None, where: Array | None = None) -> Array:
-    """As `np.bincount`, which would first make 64-bit copies of whole columns."""
-    groups = np.asarray(groups)
-    weights = None if weights is None else np.asarray(weights)
-    k = max(k, int(groups.max()) + 1) if len(groups) else k
-    totals = np.zeros(k, np.int64 if weights is None else np.float64)
-    for start in range(0, len(groups), PIECE_ROWS):
-        rows = slice(start, start + PIECE_ROWS)
-        kept = slice(None) if where is None else where[rows]
-        totals += np.bincount(groups[rows][kept], None if weights is None else weights[rows][kept], k)
-    return totals
 
 
 def _can_join(ours: Any, theirs: Any) -> bool:

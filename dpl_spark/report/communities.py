@@ -6,13 +6,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, chunks, label_sums
 from dpl_spark.core.measures import BlockCounts, conductance
-from dpl_spark.io.label_rows import PIECE_ROWS, LabelRows, count_by
+from dpl_spark.io.label_rows import LabelRows
 from dpl_spark.io.tables.columns import SIDES
 from dpl_spark.io.tables.id_matching import flat
 
 TOP_MEMBERS = 5
+_ROWS_AT_ONCE = 1 << 16
 
 
 def community_table(labels: pa.Table | LabelRows, block_counts: BlockCounts) -> pa.Table:
@@ -24,7 +25,7 @@ def community_table(labels: pa.Table | LabelRows, block_counts: BlockCounts) -> 
     """
     community = labels["community"].to_numpy()
     degree = labels["degree"].to_numpy()
-    all_sizes = count_by(community, block_counts.shape[0])
+    all_sizes = label_sums(community, block_counts.shape[0])
     used = np.flatnonzero(all_sizes)
     sizes = all_sizes[used]
     table = pa.table(
@@ -33,8 +34,8 @@ def community_table(labels: pa.Table | LabelRows, block_counts: BlockCounts) -> 
             "size": sizes.astype(np.int64),
             "share": sizes / len(community),
             "conductance": conductance(block_counts)[used],
-            "mean_degree": count_by(community, 0, degree)[used] / sizes,
-            "mean_probability": count_by(community, 0, labels["probability"])[used] / sizes,
+            "mean_degree": label_sums(community, 0, degree)[used] / sizes,
+            "mean_probability": label_sums(community, 0, labels["probability"].to_numpy())[used] / sizes,
             "top_members": _top_members(labels, sizes),
         }
     )
@@ -42,7 +43,7 @@ def community_table(labels: pa.Table | LabelRows, block_counts: BlockCounts) -> 
         return table
     for side in SIDES:
         on_side = pc.equal(labels["side"].cast(pa.string()), side).to_numpy()
-        sizes = count_by(community, len(all_sizes), where=on_side)[used]
+        sizes = label_sums(community[on_side], len(all_sizes))[used]
         top = _top_members(labels, sizes, on_side)
         table = table.append_column(f"{side}_size", pa.array(sizes, pa.int64()))
         table = table.append_column(f"top_{side}", top)
@@ -53,10 +54,11 @@ def _top_members(labels: pa.Table | LabelRows, sizes: Array, where: Array | None
     """A piece of the rows at a time, so that only the best so far and those that beat them are sorted."""
     community, degree = labels["community"].to_numpy(), labels["degree"].to_numpy()
     best, to_beat = np.zeros(0, np.int64), np.full(int(community.max()) + 1, -1)
-    for start in range(0, len(community), PIECE_ROWS):
-        piece = slice(start, start + PIECE_ROWS)
+    for piece in chunks(len(community), max(_ROWS_AT_ONCE, TOP_MEMBERS * len(sizes))):
         wanted = degree[piece] > to_beat[community[piece]]
-        rows = np.append(best, start + np.flatnonzero(wanted if where is None else wanted & where[piece]))
+        rows = np.append(
+            best, piece.start + np.flatnonzero(wanted if where is None else wanted & where[piece])
+        )
         # One sort of one key: by community, then by falling degree, then in the order of the rows.
         rows = rows[np.argsort((community[rows].astype(np.int64) << 32) - degree[rows], kind="stable")]
         groups = community[rows]

@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, label_sums
 from dpl_spark.core.dendrogram import Joins, Tree
 from dpl_spark.core.measures import BlockCounts
-from dpl_spark.io.label_rows import LabelRows, count_by
+from dpl_spark.io.label_rows import LabelRows
 
 _MOST_ORDERED_JOINS = 20_000
 
@@ -51,7 +51,7 @@ class Findings:
 
     @cached_property
     def sizes(self) -> Array:
-        return count_by(self.labels["community"], self.block_counts.shape[0])
+        return label_sums(self.labels["community"].to_numpy(), self.block_counts.shape[0])
 
     @cached_property
     def by_size(self) -> Array:

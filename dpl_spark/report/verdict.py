@@ -11,12 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, label_sums
 from dpl_spark.core.measures import BlockCounts
 from dpl_spark.core.pooled import Pooled
 from dpl_spark.core.score import Score, Scorer
 from dpl_spark.core.weights import evidence as weight_evidence
-from dpl_spark.io.label_rows import count_by
 from dpl_spark.report.findings import Findings
 from dpl_spark.report.wording import percent
 
@@ -46,7 +45,7 @@ def verdict_on(findings: Findings) -> Verdict:
     capped = any(warning.startswith(_CAP_WARNING) for warning in summary["warnings"])
     return judge(
         findings.block_counts,
-        count_by(labels["community"], 0, where=degree > 0),
+        label_sums(labels["community"].to_numpy()[degree > 0]),
         summary["edges"],
         weighted=summary["weighted"],
         k_was_chosen=findings.k_was_chosen,

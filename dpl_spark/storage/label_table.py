@@ -5,8 +5,8 @@ from __future__ import annotations
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpl_spark.core.arrays import Array
-from dpl_spark.io.label_rows import LabelRows, count_by
+from dpl_spark.core.arrays import Array, label_sums
+from dpl_spark.io.label_rows import LabelRows
 from dpl_spark.io.text.fields import mask
 
 
@@ -27,7 +27,8 @@ def with_an_edge(labels: pa.Table) -> pa.Table:
 
 def sizes_of(labels: pa.Table | LabelRows, k: int, linked: bool = False) -> Array:
     """The nodes of each community; with `linked`, only those that have an edge."""
-    return count_by(labels["community"], k, where=_has_an_edge(labels) if linked else None)
+    communities = labels["community"].to_numpy()
+    return label_sums(communities[_has_an_edge(labels)] if linked else communities, k)
 
 
 def dst_sizes_of(labels: pa.Table | LabelRows, k: int, linked: bool = False) -> Array | None:
@@ -35,7 +36,7 @@ def dst_sizes_of(labels: pa.Table | LabelRows, k: int, linked: bool = False) -> 
     if "side" not in labels.column_names:
         return None
     is_dst = mask(pc.equal(labels["side"], "dst").combine_chunks())
-    return count_by(labels["community"], k, where=is_dst & _has_an_edge(labels) if linked else is_dst)
+    return label_sums(labels["community"].to_numpy()[is_dst & _has_an_edge(labels) if linked else is_dst], k)
 
 
 def _has_an_edge(labels: pa.Table | LabelRows) -> Array:

@@ -20,7 +20,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array, narrow
+from dpl_spark.core.arrays import Array, label_sums, narrow
 from dpl_spark.core.dendrogram import Joins, Tree
 from dpl_spark.core.measures import BlockCounts
 from dpl_spark.core.mixture import Mixture
@@ -30,7 +30,7 @@ from dpl_spark.fit.tree.leaves import Blocks, Leaves
 from dpl_spark.fit.tree.levels import level_counts
 from dpl_spark.fit.tree.linkage import community_joins
 from dpl_spark.io.fs.paths import input_filesystem, join
-from dpl_spark.io.label_rows import LabelRows, count_by
+from dpl_spark.io.label_rows import LabelRows
 from dpl_spark.io.parquet_pieces import parquet_piece
 from dpl_spark.io.tables.binary_ids import sort_by_id
 from dpl_spark.progress import Progress
@@ -73,7 +73,7 @@ class Fitted:
 
     @cached_property
     def tree(self) -> Tree:
-        sizes = count_by(self.leaves.labels, 0)
+        sizes = label_sums(self.leaves.labels)
         owners = np.zeros(len(sizes), np.int32)
         owners[self.leaves.labels] = self.labels["community"].to_numpy()
         counts = self.block_counts + self.block_counts.T if self.has_directions else self.block_counts
@@ -244,7 +244,7 @@ def _stored_leaves(rows: LabelRows, stored: dict[str, Any]) -> Leaves:
     labels, communities = rows["leaf"].to_numpy(), rows["community"].to_numpy()
     ends = np.array([stored["firsts"], stored["seconds"]], np.int64)
     joins = Joins(ends[0], ends[1], np.array(stored["strengths"], np.float64).reshape(ends.shape[1]))
-    n_leaves, k = len(count_by(labels, 0)), int(np.count_nonzero(count_by(communities, 0)))
+    n_leaves, k = len(label_sums(labels)), int(np.count_nonzero(label_sums(communities)))
     if ends.shape[1] != n_leaves - k or ends.min() < 0 or ends.max() >= n_leaves:
         raise ValueError("the joins are not those of these leaves")
     owners = np.zeros(n_leaves, communities.dtype)

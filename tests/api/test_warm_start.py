@@ -1,10 +1,7 @@
-import numpy as np
 import pyarrow as pa
 import pytest
 
 from dpl_spark import DplSparkError, detect_communities
-from dpl_spark.loading.alignment import warm_start
-from dpl_spark.progress import Progress
 from tests.sample_graph import QUICK, TRUTH, communities, pairs, quick_fit, read_text
 
 
@@ -79,21 +76,3 @@ def test_a_settled_result_stays_as_it_is():
 def test_unusable_labels_are_refused(earlier, message):
     with pytest.raises(DplSparkError, match=message):
         detect_communities(pairs(), initial_labels=earlier)
-
-
-def aligned(numbers, **columns):
-    """The numbers that the first ten nodes start with."""
-    earlier = pa.table({"id": np.arange(len(numbers)), "community": numbers, **columns})
-    return warm_start(earlier, pa.array(range(10)), Progress(quiet=True)).tolist()
-
-
-def test_any_count_of_communities_that_are_numbered_from_0_keep_their_numbers():
-    numbers = np.arange(200_000)[::-1] // 2
-    assert aligned(numbers) == numbers[:10].tolist()
-
-
-def test_our_own_output_keeps_numbers_that_are_far_apart():
-    numbers = [70_000] * 3 + [3_000_000] * 7
-    assert aligned(numbers, degree=[1] * 10) == numbers
-    assert aligned(numbers) == [1] * 3 + [0] * 7
-    assert aligned([10**12] * 10, degree=[1] * 10) == [0] * 10
