@@ -58,7 +58,7 @@ class Graph:
     isolated_ids: pa.Array  # sorted ids that occur only in loops or with weight 0
     bounds: Array  # from `block_bounds`
     degree: Array  # (nodes,) int32 distinct neighbours
-    strength: Array  # (nodes,) float64 summed weights, out plus in; an unweighted edge weighs 1
+    strength: Array  # (nodes,) float64 weights, out plus in; `degree` itself without weights or directions
     weighted: bool
     n_edges: int  # without loops or repeats; a reciprocal pair is two if the graph is directed
     input_rows: int

@@ -19,7 +19,7 @@ from dpl_spark.loading.inputs import load_edges, load_nodes
 from dpl_spark.loading.lookalike_ids import warn_of_lookalikes
 from dpl_spark.loading.requests import GraphRequest
 from dpl_spark.loading.session_choice import choose_engine, is_dataframe
-from dpl_spark.loading.sides import tag_edges, tag_labels
+from dpl_spark.loading.sides import tag_edges
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import explained
 from dpl_spark.spark.frames import to_dataframe, to_table
@@ -32,10 +32,6 @@ class LoadedGraph:
     skipped_rows: int
     tally: Tally | None = None  # of text, whose repeats may have been merged before the engine saw them
     sides: pa.Array | None = None  # "src" or "dst" for each of `ids`, in a two-sided graph
-
-    def matchable(self, labels: pa.Table, what: str) -> tuple[pa.Table, pa.Array]:
-        """`labels` and `ids` in the form in which `align` can match them: tagged, if there are two sides."""
-        return (labels, self.ids) if self.sides is None else tag_labels(labels, self.ids, self.sides, what)
 
     def counts(self) -> dict[str, Any]:
         """The part of a summary that does not depend on the labels."""

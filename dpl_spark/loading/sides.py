@@ -1,7 +1,6 @@
 """In a two-sided graph, user 7 and item 7 are two nodes. A tag on each id keeps them apart.
 
 `tag_edges` tags the edges for an engine or a prediction, and its `Tagging` gives the ids back.
-`tag_labels` tags labels and a graph's nodes alike, so that they can be matched as any ids are.
 """
 
 from __future__ import annotations
@@ -18,7 +17,7 @@ from dpl_spark.errors import DplSparkError
 from dpl_spark.io.tables.bad_rows import refuse_bad_edges
 from dpl_spark.io.tables.binary_ids import cast_ids, is_binary
 from dpl_spark.io.tables.columns import SIDES
-from dpl_spark.io.tables.id_matching import common_ids, flat, match_ids, whole_numbers
+from dpl_spark.io.tables.id_matching import flat, whole_numbers
 from dpl_spark.io.tables.side_column import side_names, side_text
 from dpl_spark.io.text.fields import mask
 
@@ -123,31 +122,6 @@ def _tag_frame(edges: Any) -> tuple[Any, Tagging]:
     return edges.selectExpr(*ends, *edges.columns[2:]), Tagging(id_type, has_room)
 
 
-def tag_labels(labels: pa.Table, ids: pa.Array, sides: pa.Array, what: str) -> tuple[pa.Table, pa.Array]:
-    """The labels and a graph's nodes, both with ids such as `src:7`, which messages can show as they are."""
-    if "side" not in labels.column_names and _are_sides(labels["community"]):
-        raise DplSparkError(
-            f"the communities of the {what} are src and dst; name the columns id, community and side"
-        )
-    own_sides = sides_of(labels, ids, sides, what).fill_null(SIDES[0])  # an unknown id is so on either side
-    theirs, ours = common_ids(labels["id"], ids)
-    tagging = Tagging(ours.type, as_integers=False)
-    return _with_ids(labels, tagging.tag_ids(theirs, own_sides)), tagging.tag_ids(ours, sides)
-
-
-def sides_of(table: pa.Table, ids: pa.Array, sides: pa.Array, what: str) -> pa.Array:
-    """A table's column `side`; without one, the side on which the graph has each id, or null."""
-    if "side" in table.column_names:
-        return given_sides(table, what)
-    in_src, in_dst = (match_ids(table["id"], ids.filter(pc.equal(sides, side))) >= 0 for side in SIDES)
-    if (in_both := in_src & in_dst).any():
-        raise DplSparkError(
-            f"the {what} do not say which node {table['id'][int(in_both.argmax())].as_py()!r} is, and the "
-            "graph has one on each side; give them the columns id and side, with src or dst in each row"
-        )
-    return pc.if_else(pa.array(in_src | in_dst), side_names(in_dst), None)
-
-
 def given_sides(table: pa.Table, what: str) -> pa.Array:
     given = pc.ascii_lower(side_text(table["side"]))
     odd = given.filter(pc.invert(pc.is_in(given, value_set=pa.array(SIDES))))
@@ -157,10 +131,6 @@ def given_sides(table: pa.Table, what: str) -> pa.Array:
             "end point, and dst for those of the second"
         )
     return given
-
-
-def _are_sides(column: Any) -> bool:
-    return bool(pc.all(pc.is_in(side_text(column), value_set=pa.array(SIDES))).as_py())
 
 
 def _is_dst(sides: Any) -> Array:

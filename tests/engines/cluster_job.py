@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ def main():
     sys.path.insert(0, sys.argv[1])  # the package in a zip
     from edge_tables import assert_identical, opened, split
 
+    from dpl_spark import limits
     from dpl_spark.core.kernels.library import SWITCH
     from dpl_spark.datasets.planted import standard_graph
     from dpl_spark.fit import budget
@@ -35,7 +37,7 @@ def main():
     with opened(edges, block_size=50) as engine:
         expected = fit(engine, options, Progress(quiet=True))
 
-    seen = {}
+    seen, limits.DRIVER_ID_BYTES = {}, 0  # so that the executors hold the ids too
     with (
         spark_session("local-cluster[2,1,1024]") as spark,
         opened(to_dataframe(spark, edges), "rdd", block_size=50, partitions=2) as engine,
@@ -61,7 +63,10 @@ def main():
         seen["executor lost"] = executors[0] not in dict(run("whereabouts", whereabouts))
         seen["same labels"] = np.array_equal(found.labels, expected.labels)
         seen["same probabilities"] = np.array_equal(found.probability, expected.probability)
-        assert_identical((engine.graph, run("copy", copy.copy)), split(edges, block_size=50))
+        (graph, blocks), ids = split(edges, block_size=50), engine.graph.ids
+        assert_identical((replace(engine.graph, ids=graph.ids), run("copy", copy.copy)), (graph, blocks))
+        rows = ids.frame(pa.table({"node": ids.order})).collect()
+        seen["same ids"] = [row.id for row in sorted(rows, key=lambda row: row.node)] == graph.ids.to_pylist()
 
         budget.HELD_ENTRIES, os.environ[SWITCH] = held_entries, "numpy"  # the executors' environment stays
         seen["switched off by the driver"] = fit(engine, options, Progress(quiet=True)).kernels == "numpy"

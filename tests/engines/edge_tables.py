@@ -17,6 +17,7 @@ ID_KINDS = {
     "dense": lambda rng, n: pa.array(np.arange(n) - 5),
     "int8": lambda rng, n: pa.array(np.linspace(-128, 127, n).astype(np.int8)),
     "int32": lambda rng, n: pa.array(np.linspace(-(2**31), 2**31 - 1, n).astype(np.int32)),
+    "gaps": lambda rng, n: pa.array(2**40 + np.arange(n) * 2000),
     "top": lambda rng, n: pa.array(2**63 - 1 - np.arange(n)),
     "sparse": lambda rng, n: pa.array([-(2**63), 2**63 - 1, *rng.integers(-(2**62), 2**62, n - 2)]),
     "uint64": lambda rng, n: pa.array(rng.integers(0, 2**64, n, dtype=np.uint64)),

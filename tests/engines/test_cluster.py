@@ -72,6 +72,7 @@ def test_shipped_kernels_a_killed_executor_and_a_small_result_limit(tmp_path, ba
         "surprise",
         "executor lost",
         "same labels",
+        "same ids",
         "same probabilities",
         "stopped",
     ]

@@ -16,7 +16,7 @@ import pytest
 
 import dpl_spark
 from dpl_spark.datasets.planted import standard_graph
-from dpl_spark.engines.on_spark import distributed
+from dpl_spark.engines.on_spark import dataframe, distributed
 from dpl_spark.errors import DplSparkError
 from dpl_spark.fit import budget
 from dpl_spark.fit.driver import fit
@@ -103,13 +103,12 @@ def test_blocks_equal_the_local_ones_whatever_aqe_and_ansi_say(
 
 @pytest.mark.parametrize(("kind", "staged"), [("text", False), ("sparse", True)])
 def test_connect_gives_the_local_blocks_and_leaves_nothing(
-    connect_spark, connect_server, tmp_path, kind, staged
+    connect_spark, connect_server, tmp_path, monkeypatch, kind, staged
 ):
     edges, cached = random_edges(1, kind, weighted=True), cached_on_server(connect_server)
     frame = to_dataframe(connect_spark, reordered(edges, 2))
-    shared = np.random.default_rng(0).integers(
-        0, 255, 20 << 20, dtype=np.uint8
-    )  # more than one request takes
+    monkeypatch.setattr(dataframe, "_PLAN_BYTES", 12 << 20)
+    shared = np.random.default_rng(0).integers(0, 255, 20 << 20, dtype=np.uint8)  # for two requests
     with opened(frame, "dataframe", block_size=7, scratch_dir=str(tmp_path) if staged else None) as engine:
         assert_identical((engine.graph, engine.run("copy", copy.copy)), split(edges, block_size=7))
         echoes = engine.run("echo", lambda block: shared if block.index == 3 else block.index)
@@ -323,8 +322,7 @@ def test_a_big_census_is_merged_on_the_executors(spark, monkeypatch, engine, kin
     monkeypatch.setattr(distributed, "_SMALL_CENSUS", 1000)
     with opened(to_dataframe(spark, edges).repartition(4), engine) as running:
         assert_identical((running.graph, running.run("copy", copy.copy)), split(edges))
-        collected = {entry.name: entry.collected for entry in running.traffic}
-    assert collected["find the nodes"] < 1.5 * running.graph.ids.nbytes + 8000  # and not once a partition
+        assert "find the nodes" not in [entry.name for entry in running.traffic]  # not from each partition
 
 
 def test_the_dataframe_engine_fills_its_partitions_evenly(spark):

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from dpl_spark import DplSparkError, detect_communities
+from dpl_spark import DplSparkError, detect_communities, limits
 from dpl_spark.engines.local import LocalEngine
 from dpl_spark.fit import budget
 from dpl_spark.loading.requests import fit_request
@@ -104,6 +104,29 @@ def test_a_checkpoint_of_format_version_1_still_resumes_and_knows_its_graph(tmp_
     assert capsys.readouterr().err.count("resuming from") == n_steps > 2
     with pytest.raises(DplSparkError, match="another graph"):
         detect_communities([(a * 5 % 12, b * 5 % 12) for a, b in ring], **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("released", [False, True])
+def test_a_graph_whose_ids_stay_on_the_cluster_is_known_again(spark, tmp_path, capsys, monkeypatch, released):
+    options = {"k": 2, "max_rounds": 30, "checkpoint_dir": tmp_path / "steps"}
+    ring = [(node, (node + 1) % 12) for node in range(12)]
+    if released:
+        shutil.copytree(SAVED / "checkpoint-v1", tmp_path / "steps")
+    else:
+        detect_communities(ring, engine="local", **options)
+    monkeypatch.setattr(limits, "DRIVER_ID_BYTES", 0)
+    detect_communities([*ring, (99, 99)], spark=spark, engine="rdd", **options)
+    assert "resuming from" in capsys.readouterr().err
+    with pytest.raises(DplSparkError, match="another graph"):
+        detect_communities([(a + 1, b + 1) for a, b in ring], spark=spark, engine="rdd", **options)
+
+
+def test_the_fingerprint_of_a_graph_stays_as_it_was_stored(tmp_path):
+    ring = [(f"a node called {node}", f"a node called {(node + 1) % 12}") for node in range(12)]
+    detect_communities(ring, k=2, checkpoint_dir=tmp_path)
+    stored = json.loads((tmp_path / "checkpoint.json").read_text())["graph"]["fingerprint"]
+    assert stored == "76d74259f622124a2f3a9379c98a4d23468eb3a340868db80a51f702d668f5d6"
 
 
 @pytest.mark.parametrize("options", [{}, {"k": "1:256"}, {"structure": "blocks"}])

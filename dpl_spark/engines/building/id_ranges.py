@@ -46,7 +46,7 @@ def by_group(groups: Array, n_groups: int) -> Iterator[tuple[int, Array]]:
 
 def _range_of(ids: pa.Array, starts: pa.Array) -> Array:
     if not is_text(ids):
-        return np.searchsorted(starts.to_numpy(), ids.to_numpy(), side="right")
+        return np.asarray(np.searchsorted(starts.to_numpy(), ids.to_numpy(), side="right"))
     passed = np.zeros(len(ids), np.int32)  # Arrow has no binary search, so all ids take each step together
     for bit in reversed(range(len(starts).bit_length())):
         tried = np.minimum(passed + (1 << bit), len(starts))

@@ -61,10 +61,12 @@ class TableNumbering:
         return np.where(inside, self.numbers.take(values - self.low, mode="clip"), np.int32(-1))
 
     def of_range(self, ids: range) -> Array:
-        start, stop = ids.start - self.low, ids.stop - self.low
-        if start >= 0 and stop <= len(self.numbers):
-            return self.numbers[start:stop]
+        if self.covers(ids):
+            return self.numbers[ids.start - self.low : ids.stop - self.low]
         return self.of_ids(pa.array(np.arange(len(ids)) + ids.start))
+
+    def covers(self, ids: range) -> bool:
+        return self.low <= ids.start and ids.stop <= self.low + len(self.numbers)
 
 
 Numbering = KeyNumbering | TableNumbering

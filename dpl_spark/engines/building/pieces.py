@@ -11,12 +11,13 @@ import pyarrow as pa
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.hashing import scramble
 from dpl_spark.engines.building.census import Census
-from dpl_spark.engines.building.lookup import Numbering, is_dense
+from dpl_spark.engines.building.lookup import Numbering, TableNumbering, is_dense
 from dpl_spark.engines.building.working_ids import encode, id_keys, is_text, to_working
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.tables.bad_rows import refuse_bad_edges
 
 PIECE_ROWS = 1 << 22
+_WIDEST_GAP = 64  # integers that are this much sparser than dense ones may well be dense in the whole graph
 SLICE_ROWS = 1 << 17  # temporaries of this many rows stay in the processor's cache
 
 
@@ -55,9 +56,19 @@ class Piece:
     ends: Array  # (2, rows) int32 positions in `ids`
     weights: Array | None
 
-    def numbers(self, numbering: Numbering) -> Array:
-        """The node number of each of `ids`."""
-        return numbering.of_range(self.ids) if isinstance(self.ids, range) else numbering.of_ids(self.ids)
+    def numbered(self, numbering: Numbering) -> tuple[Array, Array]:
+        """Node numbers, and the position of each end among them."""
+        ids = self.ids
+        if self.ends.size == 0:
+            return np.empty(0, np.int32), self.ends
+        if not isinstance(ids, range):
+            return numbering.of_ids(ids), self.ends
+        if is_dense(len(ids), self.ends.size) or (
+            isinstance(numbering, TableNumbering) and numbering.covers(ids)
+        ):
+            return numbering.of_range(ids), self.ends
+        distinct, codes = encode(pa.array(np.add(self.ends.ravel(), ids.start, dtype=np.int64)))
+        return numbering.of_ids(distinct), codes.reshape(2, -1)
 
     def checksum(self) -> int:
         """Adds up over pieces, modulo 2^64, to a figure that the order of the rows does not change."""
@@ -89,14 +100,21 @@ def read_piece(rows: pa.Table) -> tuple[Piece, Census, Tally]:
         ends = np.stack([ends[0][keep], ends[1][keep]])
         weights = None if weights is None else weights[keep]
 
-    counts = np.bincount(ends.ravel(), minlength=len(ids))
-    if isinstance(ids, range):
+    tally = Tally(len(keep), self_loops, len(dropped) // 2 - self_loops)
+    return Piece(ids, ends, weights), _census(ids, ends.ravel(), dropped), tally
+
+
+def _census(ids: pa.Array | range, ends: Array, dropped: Array) -> Census:
+    if not isinstance(ids, range):
+        return Census.of(ids, np.bincount(ends, minlength=len(ids)))
+    if is_dense(len(ids), len(ends) + len(dropped)):
+        counts = np.bincount(ends, minlength=len(ids))
         present = counts > 0
         present[dropped] = True
-        census = Census.of(np.flatnonzero(present) + ids[0], counts[present])
-    else:
-        census = Census.of(ids, counts)
-    return Piece(ids, ends, weights), census, Tally(len(keep), self_loops, len(dropped) // 2 - self_loops)
+        return Census.of(np.flatnonzero(present) + ids[0], counts[present])
+    slots, counts = np.unique(np.concatenate([ends, dropped]), return_counts=True)
+    np.subtract.at(counts, np.searchsorted(slots, dropped), 1)
+    return Census.of(np.add(slots, ids[0], dtype=np.int64), counts)
 
 
 def _encode(src: pa.ChunkedArray, dst: pa.ChunkedArray) -> tuple[pa.Array | range, Array]:
@@ -104,7 +122,7 @@ def _encode(src: pa.ChunkedArray, dst: pa.ChunkedArray) -> tuple[pa.Array | rang
     if not is_text(both):
         chunks = [chunk.to_numpy() for chunk in both.chunks]
         low, high = min(int(chunk.min()) for chunk in chunks), max(int(chunk.max()) for chunk in chunks)
-        if is_dense(high - low + 1, len(both)):
+        if is_dense(high - low + 1, _WIDEST_GAP * len(both)):
             ends, start = np.empty(len(both), np.int32), 0
             for chunk in chunks:
                 np.subtract(chunk, low, out=ends[start : start + len(chunk)], dtype=np.int64)

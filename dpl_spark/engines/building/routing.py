@@ -72,13 +72,34 @@ def join_entries(parts: Sequence[Entries]) -> Entries:
     )
 
 
+class Packed(NamedTuple):
+    """Entries on their way to a bundle, most often in 6 bytes where a key takes 8."""
+
+    rows: Array  # from the bundle's first
+    columns: Array  # uint32: the low half of each key
+    weights: Array | None
+
+
+def pack_entries(entries: Entries, first: int, stop: int) -> Packed:
+    rows = np.empty(len(entries.keys), np.min_scalar_type(stop - first - 1))
+    np.subtract(entries.keys >> 32, first, out=rows, casting="unsafe")
+    return Packed(rows, entries.keys.astype(np.uint32), entries.weights)
+
+
+def unpack_entries(packed: Packed, first: int) -> Entries:
+    keys = np.add(packed.rows, first, dtype=np.int64)
+    keys <<= 32
+    keys |= packed.columns
+    return Entries(keys, packed.weights)
+
+
 def route(piece: Piece, numbering: Numbering, layout: Layout) -> Iterator[tuple[int, Entries]]:
     """Each edge of a piece for the rows of both its ends, by bundle. A bundle may come up many times."""
-    numbers = piece.numbers(numbering)
+    numbers, positions = piece.numbered(numbering)
     n_bundles = len(layout.bundle_bounds) - 1
     step = max(SLICE_ROWS, 2048 * n_bundles)
-    for start in range(0, piece.ends.shape[1], step):
-        ends = numbers.take(piece.ends[:, start : start + step]).astype(np.int64)
+    for start in range(0, positions.shape[1], step):
+        ends = numbers.take(positions[:, start : start + step]).astype(np.int64)
         if ends.min() < 0:
             raise DplSparkError(INPUT_CHANGED)
         bundles = layout.bundle_of(ends.ravel())

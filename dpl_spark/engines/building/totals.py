@@ -47,16 +47,17 @@ def describe(
     mutual = [part.mutual for part in totals if part.mutual is not None]
     degree = lengths - np.concatenate(mutual) if mutual else lengths
     strengths = [part.strength for part in totals if part.strength is not None]
-    strength = np.concatenate(strengths) if strengths else lengths.astype(np.float64)
+    degree = degree.astype(np.int32, copy=False)
+    strength = np.concatenate(strengths) if strengths else lengths.astype(np.float64) if mutual else degree
     with np.errstate(over="ignore"):
-        if not np.isfinite(strength.sum()):
+        if strengths and not np.isfinite(strength.sum()):
             raise DplSparkError("the weights add up to more than a 64-bit float holds; scale them down")
     n_edges = int(lengths.sum(dtype=np.int64)) // 2
     return Graph(
         ids=nodes.ids,
         isolated_ids=nodes.isolated_ids,
         bounds=layout.bounds,
-        degree=degree.astype(np.int32, copy=False),
+        degree=degree,
         strength=strength,
         weighted=bool(strengths),
         n_edges=n_edges,

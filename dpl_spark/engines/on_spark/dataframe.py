@@ -1,4 +1,4 @@
-"""The dataframe engine's hold on Spark, for Spark Connect: no SparkContext, RDD, broadcast or JVM handle.
+"""The dataframe engine's hold on Spark, which over Spark Connect needs no SparkContext, RDD or JVM handle.
 
 Records are rows of a cached or staged DataFrame, and steps run in `mapInArrow`.
 """
@@ -32,8 +32,7 @@ from dpl_spark.spark.interrupts import JobWatch
 from dpl_spark.spark.pickling import pickle_function, unpickle
 from dpl_spark.spark.shipping import is_connect
 
-_PLAN_BYTES = 16 << 20  # what one Connect request carries; gRPC's limit is 128 MB
-_CLASSIC_PLAN_BYTES = 512 << 10  # past 1 MB, classic PySpark would broadcast the function and keep its file
+_PLAN_BYTES = 32 << 20  # what one Connect request carries; gRPC's limit is 128 MB
 _PARTS_IN_A_STAGE = 8
 
 
@@ -41,14 +40,15 @@ _PARTS_IN_A_STAGE = 8
 class Stored:
     frame: DataFrame
     cleanup: ExitStack
+    keys: range | None  # where a shuffle has fixed them
 
 
 @dataclass(frozen=True)
 class Shipped:
-    """A pickled step: in the query's plan if it is small, and else in the rows of `parts`."""
+    """A step that `load` gives on an executor, or one too big for that, in the rows of `parts`."""
 
     sent: int
-    inline: bytes | None
+    load: Callable[[], Any] | None
     parts: DataFrame | None
 
     def run(self, frame: DataFrame, fragment_bytes: int | None) -> DataFrame:
@@ -59,7 +59,7 @@ class Shipped:
                 .join(self.parts.hint("broadcast"), "leads", "left")
                 .selectExpr("key", "last", "if(part > 0, null, data) as data", "part", "step")
             )
-        return _map(frame, partial(_run_step, self.inline, fragment_bytes))
+        return _map(frame, partial(_run_step, self.load, fragment_bytes))
 
 
 @dataclass
@@ -69,7 +69,9 @@ class FrameCollector:
     sent: int
 
     def __call__(self, keys: range) -> list[Fragment]:
-        wanted = self.records.frame.where(f"key >= {keys.start} and key < {keys.stop}")
+        wanted = self.records.frame
+        if keys != self.records.keys:  # a filter costs a copy of every row, and an analysis over Connect
+            wanted = wanted.where(f"key >= {keys.start} and key < {keys.stop}")
         return list(from_batches(to_batches_of(self.step.run(wanted, FRAGMENT_BYTES))))
 
 
@@ -104,11 +106,11 @@ class FrameCluster:
         return min(action_budget(self.spark), 128 << 20)  # the server's heap is unknown
 
     def scan(self, edges: DataFrame, scan: Scan) -> Stored:
-        return self._keep(_map(edges, partial(_run_scan, scan)))
+        return self._keep(_map(edges, partial(_run_scan, scan)), None)
 
     def shuffle(self, records: Stored, before: Step, places: Array, after: Step) -> Stored:
         moved = _moved(self._ship(before, self._cleanup).run(records.frame, None), places)
-        return self._keep(self._ship(after, self._cleanup).run(moved, None))
+        return self._keep(self._ship(after, self._cleanup).run(moved, None), range(len(places)))
 
     @contextmanager
     def collector(self, records: Stored, step: Step) -> Iterator[FrameCollector]:
@@ -142,12 +144,12 @@ class FrameCluster:
     def close(self) -> None:
         self._cleanup.close()
 
-    def _keep(self, frame: DataFrame) -> Stored:
+    def _keep(self, frame: DataFrame, keys: range | None) -> Stored:
         cleanup = self._cleanup.enter_context(ExitStack())
         if self._stage:
             frame, path = self._stage.write(frame)
             cleanup.callback(_quietly, self._stage.empty, path)
-            return Stored(frame, cleanup)
+            return Stored(frame, cleanup, keys)
         frame = self._as_view(frame, cleanup)
         try:
             frame.persist()
@@ -157,7 +159,7 @@ class FrameCluster:
                 "that it can write to, such as a Unity Catalog volume, and the blocks are staged there"
             ) from error
         cleanup.callback(_quietly, lambda: frame.unpersist(blocking=self._jobs.all_finished))
-        return Stored(frame, cleanup)
+        return Stored(frame, cleanup, keys)
 
     def _as_view(self, frame: DataFrame, cleanup: ExitStack) -> DataFrame:
         """A view's plan stays on the server: it is sent once, and always matches what was cached."""
@@ -167,10 +169,16 @@ class FrameCluster:
         cleanup.callback(_quietly, self.spark.catalog.dropTempView, name)
         return _past_plan_cache(self.spark.table(name))
 
-    def _ship(self, step: Step, cleanup: ExitStack) -> Shipped:
+    def _ship(self, step: Callable[..., Any], cleanup: ExitStack) -> Shipped:
+        if not is_connect(self.spark):
+            from dpl_spark.engines.on_spark.broadcasts import shipper
+
+            shipped = shipper(self.spark.sparkContext)(step)
+            cleanup.callback(shipped.destroy)
+            return Shipped(shipped.size, shipped.load, None)
         data = pickle_function(step)
-        if len(data) <= (_PLAN_BYTES if is_connect(self.spark) else _CLASSIC_PLAN_BYTES):
-            return Shipped(len(data), data, None)
+        if len(data) <= _PLAN_BYTES:
+            return Shipped(len(data), partial(unpickle, data), None)
         parts = ((0, False, data[at : at + _PLAN_BYTES]) for at in range(0, len(data), _PLAN_BYTES))
         sent = self._upload(parts, cleanup).selectExpr("true as leads", "part", "data as step")
         return Shipped(len(data), None, sent)
@@ -181,20 +189,21 @@ class FrameCluster:
         rows: list[tuple[int, bool, bytes, int]] = []
         for number, fragment in enumerate(fragments):
             if sum(len(row[2]) for row in rows) + len(fragment[2]) > _PLAN_BYTES:
-                views.append(self._as_view(self._local_rows(rows), cleanup))
+                views.append(self._view_of(rows, cleanup))
                 rows = []
             rows.append((*fragment, number))
-        views.append(self._as_view(self._local_rows(rows), cleanup))
+        views.append(self._view_of(rows, cleanup))
         if len(views) > _PARTS_IN_A_STAGE:  # every task gets all functions of its stage, in under 2 GB
             views = [view.repartition(1) for view in views]
         return union_all(views)
 
-    def _local_rows(self, rows: list[tuple[int, bool, bytes, int]]) -> DataFrame:
-        schema = StructType(list(ROWS.fields)).add("part", "integer")
+    def _view_of(self, rows: list[tuple[int, bool, bytes, int]], cleanup: ExitStack) -> DataFrame:
+        """Local rows would travel inside a task, and a Connect server would keep them for the session."""
+        emit: Any = partial(_emit, rows)
         if not is_connect(self.spark):
-            return self.spark.createDataFrame(rows, schema)
-        # A Connect server would keep a big local DataFrame until the session ends, but not a function.
-        return self.spark.range(0, 1, 1, 1).mapInArrow(partial(_emit, rows), schema)
+            emit = partial(_call_loaded, self._ship(emit, cleanup).load)
+        schema = StructType(list(ROWS.fields)).add("part", "integer")
+        return self._as_view(self.spark.range(0, 1, 1, 1).mapInArrow(emit, schema), cleanup)
 
 
 def _moved(rows: DataFrame, places: Array) -> DataFrame:
@@ -250,29 +259,35 @@ def _emit(rows: list[tuple[int, bool, bytes, int]], batches: Iterable[Any]) -> I
             yield pa.record_batch([*batch.columns, pa.array([number], pa.int32())], [*ROWS.names, "part"])
 
 
+def _call_loaded(load: Any, batches: Iterable[Any]) -> Any:
+    return load()(batches)
+
+
 def _run_scan(scan: Scan, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     return to_batches(pack(scan(iter(batches))))
 
 
 def _run_step(
-    inline: bytes | None, fragment_bytes: int | None, batches: Iterable[pa.RecordBatch]
+    load: Callable[[], Any] | None, fragment_bytes: int | None, batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    step, batches = (inline, batches) if inline else _take_step(iter(batches))
+    step, batches = (load(), batches) if load else _take_step(iter(batches))
     if step:
         fragments = (fragment for fragment in from_batches(batches) if fragment[2] is not None)
-        yield from to_batches(pack(unpickle(step)(unpack(fragments)), fragment_bytes))
+        yield from to_batches(pack(step(unpack(fragments)), fragment_bytes))
 
 
-def _take_step(batches: Iterator[pa.RecordBatch]) -> tuple[bytes, Iterator[pa.RecordBatch]]:
+def _take_step(batches: Iterator[pa.RecordBatch]) -> tuple[Step | None, Iterator[pa.RecordBatch]]:
     """Join the parts that lead a partition. The rows that come with them are put back."""
-    parts, read = {}, []
+    parts: dict[Any, Any] = {}
+    read = []
     for batch in batches:
         read.append(batch)
         parts.update(zip(batch["part"].to_pylist(), cells(batch["step"]), strict=True))
         if None in parts:
             del parts[None]
             break
-    return b"".join(parts[number] for number in sorted(parts)), itertools.chain(_draining(read), batches)
+    step = unpickle(b"".join(parts[number] for number in sorted(parts))) if parts else None
+    return step, itertools.chain(_draining(read), batches)
 
 
 def _draining(items: list[Any]) -> Iterator[Any]:

@@ -122,7 +122,9 @@ class SparkEngine(Generic[Kept]):
 
     def _read(self, pinned: Kept) -> tuple[list[steps.Receipt], list[Census]]:
         """Every partition's receipt, and what came along of the census."""
-        step = partial(steps.receipts_and_small_census, min(_SMALL_CENSUS, self._wave_bytes))
+        step = partial(
+            steps.receipts_and_small_census, min(_SMALL_CENSUS, self._wave_bytes), limits.DRIVER_ID_BYTES
+        )
         records = self._collect("read the edges", pinned, step, [range(steps.CENSUS, steps.RECEIPT + 1)])
         receipts = [value for key, value in records if key == steps.RECEIPT]
         return receipts, [value for key, value in records if key == steps.CENSUS]

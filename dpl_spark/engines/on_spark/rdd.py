@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -13,20 +13,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from py4j.protocol import Py4JError, Py4JJavaError
-from pyspark import RDD, SparkContext, StorageLevel
+from pyspark import RDD, StorageLevel
 from pyspark.serializers import NoOpSerializer
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.engines.on_spark.broadcasts import Shipped, shipper
 from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, RowMaker, Scan, Step, pack, unpack
 from dpl_spark.engines.on_spark.fragment_rows import ROWS, from_batches
 from dpl_spark.engines.on_spark.result_limits import action_budget
 from dpl_spark.spark.interrupts import JobWatch
-from dpl_spark.spark.pickling import pickle_function, unpickle
 from dpl_spark.spark.sql_settings import SqlSettings, as_active
 
-_INLINE_BYTES = 32 << 10  # below this, a broadcast costs more than it saves
 _STORED_FRAGMENT_BYTES = 128 << 20
 
 # The JVM sees byte arrays either way, but PySpark's own levels would decompress them on every pass.
@@ -37,28 +36,6 @@ _AS_THEY_ARE = StorageLevel(useDisk=True, useMemory=True, useOffHeap=False, dese
 class Cached:
     fragments: RDD[Fragment]
     places: Array | None  # the partition of each key, where a shuffle has fixed it
-
-
-class Shipped:
-    """A step on its way to the executors. Its big arrays are not copied, unless Spark encrypts them."""
-
-    def __init__(self, context: SparkContext, step: Callable[..., Any], encrypted: bool) -> None:
-        buffers: list[Any] = []
-        head = pickle_function(step, buffers)
-        self.size = len(head) + sum(buffer.raw().nbytes for buffer in buffers)
-        inline = self.size <= _INLINE_BYTES
-        if inline or encrypted:  # PySpark's stream to the JVM's cipher takes no pickle buffers
-            buffers = [bytearray(buffer.raw()) for buffer in buffers]
-        self._inline: Any = (head, buffers) if inline else None
-        self._broadcast = None if inline else context.broadcast((head, buffers))
-
-    def load(self) -> Any:
-        return unpickle(*(self._broadcast.value if self._broadcast else self._inline))
-
-    def destroy(self) -> None:
-        if self._broadcast:
-            with suppress(Py4JError, OSError):  # the session has stopped
-                self._broadcast.destroy()
 
 
 @dataclass
@@ -82,8 +59,7 @@ class RddCluster:
         self.spark = spark
         self._context: Any = spark.sparkContext
         self._settings = SqlSettings(spark)
-        encrypted = self._context.getConf().get("spark.io.encryption.enabled", "").strip().lower() == "true"
-        self._ship = partial(Shipped, self._context, encrypted=encrypted)
+        self._ship = shipper(self._context)
         self._cleanup = ExitStack()
         self._jobs = JobWatch(spark)
 

@@ -17,7 +17,6 @@ from dpl_spark.engines.building.routing import INPUT_CHANGED
 from dpl_spark.engines.on_spark import shards
 from dpl_spark.engines.on_spark.cluster import Cluster, Record, Step
 from dpl_spark.engines.on_spark.collecting import collect
-from dpl_spark.engines.on_spark.placement import waves
 from dpl_spark.engines.on_spark.shards import Outline, Shard
 from dpl_spark.engines.seam import Traffic
 from dpl_spark.errors import DplSparkError
@@ -77,13 +76,17 @@ class ShardStore:
         self, name: str, records: Any, sizes: Sequence[float], work_for: Callable[[int], Callable[[Shard], T]]
     ) -> Iterator[T]:
         """What `work_for(i)` makes of shard i, in order. `sizes` are about the bytes of the results."""
-        for keys in waves(np.minimum(sizes, self.wave_bytes // self.cores), self.wave_bytes):
-            results: dict[int, T] = {}
+        at_once = self.cores * max(1, int(self.wave_bytes // (self.cores * max(*sizes, 1))))
+        for start in range(0, len(sizes), at_once):
+            keys = range(start, min(start + at_once, len(sizes)))
+            results: list[Record] = []
             step = partial(shards.on_each, {key: work_for(key) for key in keys})
-            self.collect(name, records, step, [keys], lambda record, into=results: into.update([record]))  # type: ignore[misc]
+            self.collect(name, records, step, [keys], results.append)
             if len(results) != len(keys):
                 raise DplSparkError(INPUT_CHANGED)
-            yield from map(results.pop, keys)
+            results.sort(key=lambda record: -record[0])
+            while results:
+                yield results.pop()[1]
 
     def require_open(self) -> None:
         if self._is_closed:

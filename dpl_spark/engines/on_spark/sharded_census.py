@@ -16,7 +16,6 @@ from dpl_spark.engines.building.id_ranges import range_starts
 from dpl_spark.engines.building.lookup import KeyNumbering, Numbering, TableNumbering, deal_numbers, is_dense
 from dpl_spark.engines.building.routing import INPUT_CHANGED
 from dpl_spark.engines.on_spark import shards, steps
-from dpl_spark.engines.on_spark.cluster import Record
 from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
 from dpl_spark.engines.on_spark.shard_store import Shards, ShardStore
 from dpl_spark.engines.on_spark.shards import Shard, Slots
@@ -97,18 +96,13 @@ class ShardedCensus:
         buckets = store.shuffle(self._shards.records, spread, count, shards.sort_keys)
         numbering, filled = KeyNumbering(np.empty(len(numbers), np.int64), np.empty_like(numbers), salt), 0
         try:
-            for start in range(0, count, store.cores):
-                wave: list[Record] = []
-                run = range(start, min(start + store.cores, count))
-                store.collect("number the nodes", buckets, steps.unchanged, [run], wave.append)
-                wave.sort(key=lambda record: -record[0])
-                while wave:
-                    if (found := wave.pop()[1]) is None:
-                        return None
-                    keys, ranks = found
-                    numbering.keys[filled : filled + len(keys)] = keys
-                    numbering.numbers[filled : filled + len(keys)] = numbers[ranks]
-                    filled += len(keys)
+            for found in store.each("number the nodes", buckets, [size / count] * count, lambda _: _as_it_is):
+                if found is None:
+                    return None
+                keys, ranks = found
+                numbering.keys[filled : filled + len(keys)] = keys
+                numbering.numbers[filled : filled + len(keys)] = numbers[ranks]
+                filled += len(keys)
         finally:
             store.cluster.free(buckets)
         if filled != len(numbers):
@@ -121,6 +115,10 @@ class ShardedCensus:
         return self._store.each(
             "find the nodes", held.records, sizes, lambda key: partial(_on, held.outlines[key].digest, work)
         )
+
+
+def _as_it_is(value: Any) -> Any:
+    return value
 
 
 def _on(digest: bytes, work: Any, shard: Shard) -> Any:

@@ -28,6 +28,7 @@ from dpl_spark.engines.on_spark.steps import CENSUS, by_key
 from dpl_spark.engines.on_spark.worker import trim_task_overhead
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.tables.binary_ids import storage
+from dpl_spark.io.tables.id_matching import flat
 
 Convert = Callable[[pa.Array], pa.Array]
 
@@ -40,8 +41,8 @@ class Shard:
 
     @classmethod
     def of(cls, ids: pa.Array, notes: Array) -> Shard:
-        digest = hashlib.sha256(np.ascontiguousarray(id_keys(ids)))
-        digest.update(np.packbits(notes == 0))  # which ids have no edge decides the others' numbers
+        digest = hashlib.sha256(np.ascontiguousarray(id_keys(ids)).data)
+        digest.update(np.packbits(notes == 0).data)  # which ids have no edge decides the others' numbers
         return cls(ids, notes, digest.digest())
 
 
@@ -126,7 +127,9 @@ def spread_keys(
     """The key and the rank of each id with an edge, to buckets that are in the order of the keys."""
     for key, shard in records:
         keys = id_keys(checked(digests[key], shard).ids, salt)[shard.notes > 0]
-        for bucket, positions in by_group(((keys >> 32) + 2**31) * n_buckets >> 32, n_buckets):
+        groups = dict(by_group(((keys >> 32) + 2**31) * n_buckets >> 32, n_buckets))
+        for bucket in range(n_buckets):  # even an empty one must answer
+            positions = groups.get(bucket, np.empty(0, np.int32))
             yield bucket, (keys[positions], positions + firsts[key])
 
 
@@ -140,7 +143,7 @@ def sort_keys(records: Iterator[Record]) -> Iterator[Record]:
 
 
 def sortable(ids: pa.Array) -> pa.Array:
-    return joined(to_working(pa.chunked_array([storage(ids)])).chunks)
+    return flat(to_working(pa.chunked_array([storage(ids)])))
 
 
 def spread_anew(

@@ -18,11 +18,13 @@ from dpl_spark.engines.building.lookup import Numbering
 from dpl_spark.engines.building.pieces import PIECE_ROWS, Tally, add_tallies, read_piece
 from dpl_spark.engines.building.routing import (
     INPUT_CHANGED,
-    Entries,
     Layout,
+    Packed,
     assemble,
     join_entries,
+    pack_entries,
     route,
+    unpack_entries,
 )
 from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Record
 from dpl_spark.engines.on_spark.worker import trim_task_overhead
@@ -33,6 +35,7 @@ PIECE, CENSUS, RECEIPT = range(3)  # the keys of the pinned input's records
 _PIECE_BYTES = 128 << 20
 _CENSUS_BYTES = 128 << 20
 _FEW_PARTITIONS = 32
+_FIRST_PARTITIONS = 4
 
 
 @dataclass(frozen=True)
@@ -87,16 +90,21 @@ def _in_pieces(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
         yield pa.Table.from_batches(held)
 
 
-def receipts_and_small_census(budget: int, records: Iterator[Record]) -> Iterator[Record]:
-    """Spares a small graph a job. No task knows how many there are, so only the first few get a share."""
+def receipts_and_small_census(budget: int, most_id_bytes: int, records: Iterator[Record]) -> Iterator[Record]:
+    """Spares a small graph a job. No task knows how many there are, so only the first few get a share.
+
+    The shares add up to less than twice the budget.
+    """
     from pyspark import TaskContext
 
     task = TaskContext.get()
-    share = budget // _FEW_PARTITIONS if task and task.partitionId() < _FEW_PARTITIONS else 0
+    index = task.partitionId() if task else _FEW_PARTITIONS
+    share = next((budget // count for count in (_FIRST_PARTITIONS, _FEW_PARTITIONS) if index < count), 0)
     for key, value in records:
         if key == CENSUS:
             share -= value.nbytes
-        if key == RECEIPT or share >= 0:
+            most_id_bytes -= id_bytes(value.ids)
+        if key == RECEIPT or min(share, most_id_bytes) >= 0:
             yield key, value
 
 
@@ -108,20 +116,22 @@ def route_pieces(
     numbering: Numbering, layout: Layout, checksums: Array, records: Iterator[Record]
 ) -> Iterator[Record]:
     """Spark drops the output of a task that fails, so rows that the census never saw reach no block."""
+    bounds = layout.bundle_bounds.tolist()
     for key, value in records:
         if key == RECEIPT and (value.problem or np.uint64(value.checksum) not in checksums):
             raise DplSparkError(INPUT_CHANGED)
         if key == PIECE:
             for bundle, parts in by_key(route(value, numbering, layout)):
-                yield bundle, join_entries(parts)
+                yield bundle, pack_entries(join_entries(parts), *bounds[bundle : bundle + 2])
 
 
 def assemble_bundles(layout: Layout, expected_entries: Array, records: Iterator[Record]) -> Iterator[Record]:
-    parts: list[Entries]
+    bounds = layout.bundle_bounds.tolist()
+    parts: list[Packed]
     for bundle, parts in by_key(records):
-        if sum(len(part.keys) for part in parts) != expected_entries[bundle]:
+        if sum(len(part.rows) for part in parts) != expected_entries[bundle]:
             raise DplSparkError(INPUT_CHANGED)
-        yield bundle, assemble(bundle, parts, layout)
+        yield bundle, assemble(bundle, [unpack_entries(part, bounds[bundle]) for part in parts], layout)
 
 
 def run_task(task: Callable[[RowBlock], Any], records: Iterator[Record]) -> Iterator[Record]:
