@@ -10,12 +10,13 @@ from typing import TypeVar
 
 import pyarrow as pa
 
+from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
 from dpl_spark.engines.building.census import merge, number_nodes
 from dpl_spark.engines.building.pieces import PIECE_ROWS, SLICE_ROWS, add_tallies, read_piece, require_edges
 from dpl_spark.engines.building.routing import Entries, Layout, assemble, route
 from dpl_spark.engines.building.totals import describe, row_totals
-from dpl_spark.engines.seam import EngineSettings, Graph, Traffic
+from dpl_spark.engines.seam import Carried, EngineSettings, Graph, Shared, Traffic
 from dpl_spark.machine import one_blas_thread, usable_cores
 from dpl_spark.progress import Progress
 
@@ -45,6 +46,9 @@ class LocalEngine:
             results = list(self._pool.map(task, self._blocks) if in_parallel else map(task, self._blocks))
         self.traffic.append(Traffic(name, 0, 0, time.perf_counter() - started))
         return results
+
+    def share(self, array: Array) -> Shared:
+        return Carried(array)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

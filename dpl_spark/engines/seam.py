@@ -77,6 +77,27 @@ class Graph:
         return len(self.bounds) - 1
 
 
+class Shared(Protocol):
+    """An array that the tasks of several passes read."""
+
+    def load(self) -> Array:
+        """Call it in a task."""
+
+    def destroy(self) -> None: ...
+
+
+class Carried(NamedTuple):
+    """A `Shared` that travels inside every task, where nothing can be left on the executors."""
+
+    array: Array
+
+    def load(self) -> Array:
+        return self.array
+
+    def destroy(self) -> None:
+        pass
+
+
 class Engine(Protocol):
     """Holds a graph's row blocks until it is closed."""
 
@@ -92,6 +113,9 @@ class Engine(Protocol):
         `bytes_per_node` is about the size of all results over the number of nodes, so that an engine can
         keep each action under Spark's result limit.
         """
+
+    def share(self, array: Array) -> Shared:
+        """Send an array to the executors once, if the engine can. Closing the engine destroys it."""
 
     def close(self) -> None:
         """Free all that the engine cached, broadcast or staged. Safe to call twice."""

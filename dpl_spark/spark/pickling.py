@@ -26,7 +26,7 @@ def unpickle(data: bytes | memoryview, buffers: Iterable[Any] = ()) -> Any:
     return _Unpickler(io.BytesIO(data), buffers=buffers).load()
 
 
-def pickle_function(function: Callable[..., Any], buffers: list[pickle.PickleBuffer] | None = None) -> bytes:
+def pickle_function(function: Any, buffers: list[pickle.PickleBuffer] | None = None) -> bytes:
     """By cloudpickle, so that it may be a closure. Arrays go to `buffers` uncopied, if that is given."""
     dumps: Callable[..., bytes] = importlib.import_module("pyspark.cloudpickle").dumps
     return dumps(function, protocol=5, buffer_callback=None if buffers is None else buffers.append)

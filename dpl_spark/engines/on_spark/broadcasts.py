@@ -1,8 +1,8 @@
-"""Sending a function to the executors of classic Spark."""
+"""Broadcasts on classic Spark: a step for one pass, and an array for several."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -10,17 +10,20 @@ from typing import Any
 from py4j.protocol import Py4JError
 from pyspark import SparkContext
 
+from dpl_spark.core.arrays import Array
 from dpl_spark.spark.pickling import pickle_function, unpickle
 
 _INLINE_BYTES = 32 << 10  # below this, a broadcast costs more than it saves
 
+_of_this_task: dict[str, Shipped] = {}  # in a worker, which runs one task at a time
+
 
 class Shipped:
-    """A step on its way to the executors. Its big arrays are not copied, unless Spark encrypts them."""
+    """A value on its way to the executors. Its big arrays are not copied, unless Spark encrypts them."""
 
-    def __init__(self, context: SparkContext, step: Callable[..., Any], encrypted: bool) -> None:
+    def __init__(self, context: SparkContext, value: Any, encrypted: bool) -> None:
         buffers: list[Any] = []
-        head = pickle_function(step, buffers)
+        head = pickle_function(value, buffers)
         self.size = len(head) + sum(buffer.raw().nbytes for buffer in buffers)
         inline = self.size <= _INLINE_BYTES
         if inline or encrypted:  # PySpark's stream to the JVM's cipher takes no pickle buffers
@@ -37,6 +40,36 @@ class Shipped:
                 self._broadcast.destroy()
 
 
-def shipper(context: SparkContext) -> Callable[[Callable[..., Any]], Shipped]:
+def shipper(context: SparkContext) -> Callable[[Any], Shipped]:
     encrypted = context.getConf().get("spark.io.encryption.enabled", "").strip().lower() == "true"
     return partial(Shipped, context, encrypted=encrypted)
+
+
+class SharedArray:
+    """A step's pickle holds only its name.
+
+    PySpark gives a task the broadcasts that it met while pickling that job, and a step serves several jobs.
+    """
+
+    def __init__(self, name: str, all_shared: dict[str, Shipped]) -> None:
+        self._name, self._all_shared = name, all_shared
+
+    def load(self) -> Array:
+        array: Array = _of_this_task[self._name].load()
+        return array
+
+    def destroy(self) -> None:
+        if shipped := self._all_shared.pop(self._name, None):
+            shipped.destroy()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SharedArray, (self._name, {})
+
+
+def beside(shared: dict[str, Shipped], run: Callable[[Any], Iterable[Any]], rows: Any) -> Iterator[Any]:
+    """Run a task that may load these arrays."""
+    _of_this_task.update(shared)
+    try:
+        yield from run(rows)
+    finally:
+        _of_this_task.clear()

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.engines.seam import Shared
 from dpl_spark.spark.pickling import unpickle
 
 if TYPE_CHECKING:
@@ -66,6 +67,9 @@ class Cluster(Protocol[Kept]):
         """
 
     def collector(self, records: Kept, step: Step) -> AbstractContextManager[Collector]: ...
+
+    def share(self, array: Array) -> Shared:
+        """For the steps of later collectors."""
 
     def frame(self, records: Kept, makers: Sequence[RowMaker], schema: pa.Schema, n_rows: int) -> DataFrame:
         """Partition i has the rows that `makers[i]` makes of record i, which is alone in its partition."""

@@ -24,6 +24,7 @@ from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, RowMake
 from dpl_spark.engines.on_spark.fragment_rows import ROWS, cells, from_batches, to_batches
 from dpl_spark.engines.on_spark.result_limits import action_budget
 from dpl_spark.engines.on_spark.staging import Stage
+from dpl_spark.engines.seam import Carried, Shared
 from dpl_spark.errors import DplSparkError
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import first_line
@@ -117,6 +118,9 @@ class FrameCluster:
         with ExitStack() as cleanup:
             shipped = self._ship(step, cleanup)
             yield FrameCollector(records, shipped, shipped.sent)
+
+    def share(self, array: Array) -> Shared:
+        return Carried(array)
 
     def frame(self, records: Stored, makers: Sequence[RowMaker], schema: pa.Schema, n_rows: int) -> DataFrame:
         """A shuffle brings each record and its maker together, in order, which staged files do not keep."""

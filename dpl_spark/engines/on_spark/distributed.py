@@ -23,7 +23,7 @@ from dpl_spark.engines.on_spark.collecting import collect
 from dpl_spark.engines.on_spark.placement import place, waves
 from dpl_spark.engines.on_spark.shard_store import ShardStore
 from dpl_spark.engines.on_spark.sharded_census import ShardedCensus
-from dpl_spark.engines.seam import EngineSettings, Graph, Traffic
+from dpl_spark.engines.seam import EngineSettings, Graph, Shared, Traffic
 from dpl_spark.errors import DplSparkError
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import plain_errors
@@ -70,6 +70,10 @@ class SparkEngine(Generic[Kept]):
         if len(results) != len(self._layout.bounds) - 1:
             raise DplSparkError(INPUT_CHANGED)
         return [results[index] for index in range(len(results))]
+
+    def share(self, array: Array) -> Shared:
+        with plain_errors():
+            return self._cluster.share(array)
 
     def close(self) -> None:
         store, self._store, self._blocks = self._store, None, None

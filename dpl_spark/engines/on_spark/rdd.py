@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import pickle
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.engines.on_spark.broadcasts import Shipped, shipper
+from dpl_spark.engines.on_spark.broadcasts import SharedArray, Shipped, beside, shipper
 from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, RowMaker, Scan, Step, pack, unpack
 from dpl_spark.engines.on_spark.fragment_rows import ROWS, from_batches
 from dpl_spark.engines.on_spark.result_limits import action_budget
@@ -43,11 +44,13 @@ class RddCollector:
     records: Cached
     step: Shipped
     sent: int
+    shared: dict[str, Shipped]
 
     def __call__(self, keys: range) -> list[Fragment]:
         rdd, places = self.records.fragments, self.records.places
         partitions = None if places is None else np.unique(places[keys.start : keys.stop]).tolist()
-        return rdd.context.runJob(rdd, partial(_run_step, self.step, keys, FRAGMENT_BYTES), partitions)
+        run = partial(_run_step, self.step, keys, FRAGMENT_BYTES)
+        return rdd.context.runJob(rdd, partial(beside, self.shared, run), partitions)
 
 
 class RddCluster:
@@ -61,6 +64,8 @@ class RddCluster:
         self._settings = SqlSettings(spark)
         self._ship = shipper(self._context)
         self._cleanup = ExitStack()
+        self._shared: dict[str, Shipped] = {}
+        self._newly_shared = 0  # bytes, which count towards the next pass
         self._jobs = JobWatch(spark)
 
     def sibling(self) -> RddCluster:
@@ -99,10 +104,19 @@ class RddCluster:
     @contextmanager
     def collector(self, records: Cached, step: Step) -> Iterator[RddCollector]:
         shipped = self._ship(step)
+        sent, self._newly_shared = shipped.size + self._newly_shared, 0
         try:
-            yield RddCollector(records, shipped, shipped.size)
+            yield RddCollector(records, shipped, sent, self._shared)
         finally:
             shipped.destroy()
+
+    def share(self, array: Array) -> SharedArray:
+        name = uuid.uuid4().hex
+        self._shared[name] = shipped = self._ship(array)
+        shared = SharedArray(name, self._shared)
+        self._cleanup.callback(shared.destroy)
+        self._newly_shared += shipped.size
+        return shared
 
     def frame(self, records: Cached, makers: Sequence[RowMaker], schema: pa.Schema, n_rows: int) -> DataFrame:
         shipped = [self._ship(maker) for maker in makers]

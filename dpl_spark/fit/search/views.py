@@ -14,7 +14,7 @@ from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import is_compiled, is_switched_off, switched_off
 from dpl_spark.core.pooled import Part, Pooled, count_part, sampled
 from dpl_spark.core.weights import Weighing
-from dpl_spark.engines.seam import Engine
+from dpl_spark.engines.seam import Carried, Engine, Shared
 from dpl_spark.fit import budget
 from dpl_spark.machine import in_threads, usable_cores
 from dpl_spark.progress import Progress
@@ -44,6 +44,9 @@ class OnEngine:
         self.compiled.update(compiled)
         self.progress.tick(name)
         return list(results)
+
+    def share(self, array: Array) -> Shared:
+        return self.engine.share(array)
 
     def count(self, labels: Array, k: int) -> Pooled:
         return self.count_and_run("count", labels, k, None, 0)[0]
@@ -88,6 +91,9 @@ class Held:
         """The pieces do not depend on the cores, so a task may add up floats."""
         entries = len(self.rows.indices)
         return self._run(name, task, max(-(-entries // _ENTRIES_AT_ONCE), min(self._most_threads, _PIECES)))
+
+    def share(self, array: Array) -> Shared:
+        return Carried(array)
 
     def count(self, labels: Array, k: int) -> Pooled:
         # Few pieces, since each sends its own copy of the cells.

@@ -16,6 +16,7 @@ from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.packing import columns_of, empty_vectors, is_coarse, pack, unpack
 from dpl_spark.core.kernels.products import product
 from dpl_spark.core.kernels.sums import row_strength
+from dpl_spark.engines.seam import Shared
 from dpl_spark.fit import budget
 from dpl_spark.fit.search.state import Search
 
@@ -46,9 +47,12 @@ class Scaling:
 
 
 class Iteration:
+    """Close it, to free the previous term."""
+
     def __init__(self, search: Search, first: Array, gram: Array) -> None:
-        self._search, self.gram = search, gram  # of the current term, without its scale
-        self.current, self.previous = first, first[:0]
+        self._view, self.gram = search.view, gram  # of the current term, without its scale
+        self.current = first
+        self._previous: Shared | None = None
         self.basis = np.zeros_like(gram)  # the change that the previous term is still owed
         self.damping = np.eye(len(gram))  # what that change holds beyond making the columns orthonormal
         self._next_damping = self.damping
@@ -61,16 +65,26 @@ class Iteration:
         # The recurrence acts on rows, so it survives one change of basis applied to both of its terms.
         orthonormal, self.damping = whitening(self.gram), self._next_damping
         basis = _rounded(orthonormal @ self.damping)
-        earlier = (self.previous, _rounded(self.basis @ basis)) if recurring and len(self.previous) else None
-        task = partial(_next_rows, scaling, self.current, gain * basis, earlier, recurring)
-        parts, sums = zip(*self._search.view.run(name, task, self.current[:1].nbytes), strict=True)
+        earlier = (self._previous, _rounded(self.basis @ basis)) if recurring and self._previous else None
+        n_nodes, bytes_per_node = len(self.current), self.current[:1].nbytes
+        term = self._view.share(self.current)
+        del self.current  # the executors have it now
+        task = partial(_next_rows, scaling, term, gain * basis, earlier, recurring)
+        parts, sums = zip(*self._view.run(name, task, bytes_per_node), strict=True)
+        del task, earlier
+        self.close()
+        self._previous, self.basis = term, basis
+        self.current = np.concatenate(parts, out=_room_like(parts[0], n_nodes))
         rayleigh, self.gram = reduce(np.add, sums)
-        room = self.previous if len(self.previous) else _room_like(self.current, len(self.current))
-        self.current, self.previous, self.basis = np.concatenate(parts, out=room), self.current, basis
         if is_coarse(self.current):
             self._next_damping = _undoing(self.damping @ whitening(self.gram))
         quotients: Array = orthonormal.T @ rayleigh @ orthonormal
         return quotients
+
+    def close(self) -> None:
+        if self._previous:
+            self._previous.destroy()
+        self._previous = None
 
 
 def random_term(
@@ -131,13 +145,14 @@ def _gram(term: Array, roots: Array) -> Array:
 
 def _next_rows(
     scaling: Scaling,
-    current: Array,
+    term: Shared,
     basis: Array,
-    earlier: tuple[Array, Array] | None,
+    earlier: tuple[Shared, Array] | None,
     with_quotients: bool,
     block: RowBlock,
 ) -> tuple[Array, Array]:
     """The block's rows of the next term; and its part of the Rayleigh quotients and of the Gram matrix."""
+    current, previous = term.load(), earlier[0].load()[block.nodes] if earlier else None
     following, sums = _room_like(current, block.n_rows), np.zeros((2, *basis.shape))
     products, squares = scaling.multiply(current, block)
     roots, factors = np.sqrt(squares), 1 / squares[:, None]
@@ -147,7 +162,7 @@ def _next_rows(
         if with_quotients:
             sums[0] += np.dot(unpack(current[block.nodes][rows], squares[rows]).T, scaled)
         vectors = scaled @ basis
-        if earlier:
-            vectors -= unpack(earlier[0][block.nodes][rows]) @ earlier[1]
+        if earlier and previous is not None:
+            vectors -= unpack(previous[rows]) @ earlier[1]
         sums[1] += _gram(pack(vectors, following[rows]), roots[rows])
     return following, sums

@@ -36,12 +36,15 @@ def _singular_vectors(search: Search, columns: int, dimensions: int) -> Embeddin
     scalings = [Scaling(search.mean_weight, search.graph.n_edges / n, way) for way in (_OUT, _IN)]
     iteration = Iteration(search, *random_term(search, scalings[_IN], strengths[_IN], columns))
     # A signal spread over n nodes must grow by about the root of n to stand out, so steps follow log n.
-    for way in (_OUT, _IN) * int(np.log(n) + 1):
+    for way in (_OUT, *(_IN, _OUT) * int(np.log(n))):
         iteration.advance("roles", scalings[way], 1.0)
+    earlier = iteration.current
+    iteration.advance("roles", scalings[_IN], 1.0)
+    iteration.close()
     undamped = np.linalg.inv(iteration.damping)
     squares, rotation = np.linalg.eigh(undamped.T @ iteration.gram @ undamped)
     leading, lengths = undamped @ rotation[:, -dimensions:], np.sqrt(np.maximum(squares[-dimensions:], 0))
-    senders = View(iteration.previous, iteration.basis @ leading * lengths, scalings[_OUT], strengths[_OUT])
+    senders = View(earlier, iteration.basis @ leading * lengths, scalings[_OUT], strengths[_OUT])
     return Embedding([senders, View(iteration.current, leading, scalings[_IN], strengths[_IN])])
 
 

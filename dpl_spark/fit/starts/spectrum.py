@@ -66,6 +66,7 @@ def leading_spectrum(search: Search, columns: int, wanted: int | None, until_cro
         crowded = until_crowded and _count_outliers(values, n) == n_values
         if crowded or _settled(earlier, values, step, n, wanted):
             break
+    iteration.close()
     # The last product is one more step, already paid for. Its vectors are brought back to equal lengths.
     rotation = np.linalg.solve(iteration.damping, rotation)
     lengths = np.sqrt(np.maximum(np.diag(rotation.T @ iteration.gram @ rotation), 1e-30))
