@@ -150,11 +150,12 @@ def _driver_bytes(job: Job, held_ids: int) -> int:
 
 
 def _worker_bytes(job: Job, all_cores: int) -> float:
-    """For one core. Spark keeps two pools of workers: the one that read the input idles beside the other."""
+    """For one core. On rdd, the workers that read the input idle beside those that run the passes."""
     piece = min(min(PIECE_ROWS, job.n_rows / all_cores) * job.bytes_per_row, _LARGEST_PIECE)
     reading = piece * (_PIECE_COPIES if job.id_bytes is None else _TEXT_PIECE_COPIES)
     partition = _SPLIT_COPIES * min(_PARTITION_BLOCK_BYTES, job.block_bytes / all_cores)
-    return 2 * _PYTHON + reading + partition + max(fit_bytes(job.n_nodes, job.k_max)[1], job.numbering_bytes)
+    shared = max(fit_bytes(job.n_nodes, job.k_max)[1], job.numbering_bytes)
+    return (2 if job.engine == "rdd" else 1) * _PYTHON + reading + partition + shared
 
 
 def _in_process_bytes(job: Job, threads: int) -> float:
