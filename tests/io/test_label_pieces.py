@@ -81,6 +81,12 @@ def test_text_is_the_same_in_any_pieces(tmp_path, monkeypatch, last, raw_ids):
     assert pieces.warnings == whole.warnings
 
 
+def test_uuids_are_spelled_in_every_piece(tmp_path, monkeypatch):
+    monkeypatch.setattr(label_rows, "PIECE_ROWS", 2)
+    write_labels(pa.table({"id": IDS["uuids"][:5]}), str(tmp_path / "ids.csv"), Progress())
+    assert (tmp_path / "ids.csv").read_text().split() == ["id", *(str(uuid.UUID(int=n)) for n in range(5))]
+
+
 def test_parts_are_a_folder_that_can_be_replaced(tmp_path, monkeypatch):
     table, folder = labels_of(IDS["text"]), tmp_path / "labels"
     for rows, n_parts in ((1000, 4), (3000, 2)):

@@ -67,7 +67,10 @@ def cast_ids(ids: Any, kind: pa.DataType) -> Any:
         return ids.cast(kind) if ids.type != kind else ids
     if isinstance(ids, pa.ChunkedArray):
         return pa.chunked_array([cast_ids(chunk, kind) for chunk in ids.chunks], kind)
-    raw = storage(ids).cast(pa.large_binary())
+    raw = storage(ids)
+    if raw.offset and pa.types.is_fixed_size_binary(raw.type):  # pyarrow 14 crashes on casting such a slice
+        raw = pa.concat_arrays([raw])
+    raw = raw.cast(pa.large_binary())
     if not is_binary(kind):
         return _spelled(raw, ids.type).cast(kind)
     if isinstance(kind, pa.BaseExtensionType):
