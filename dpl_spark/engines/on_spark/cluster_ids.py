@@ -12,11 +12,13 @@ import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.engines.building.id_ranges import range_starts, sample_ids
+from dpl_spark.engines.building.routing import INPUT_CHANGED
 from dpl_spark.engines.building.working_ids import from_working
 from dpl_spark.engines.on_spark import shards
 from dpl_spark.engines.on_spark.parcels import Parcel
 from dpl_spark.engines.on_spark.shard_store import Shards, ShardStore
 from dpl_spark.engines.on_spark.shards import Convert, Outline, Shard, checked, sortable
+from dpl_spark.errors import DplSparkError
 from dpl_spark.io.tables.binary_ids import cast_ids, is_binary
 from dpl_spark.spark.failures import plain_errors
 from dpl_spark.spark.frames import for_spark
@@ -136,6 +138,8 @@ class ClusterIds:
             order[start : start + len(some)] = some
             start += len(some)
             outlines.append(outline)
+        if start != len(order):
+            raise DplSparkError(INPUT_CHANGED)
         return ClusterIds(store, Shards(records, outlines), order, self.type)
 
     def _each(self, name: str, work_for: Callable[[int], Callable[[Shard], T]]) -> Iterator[T]:

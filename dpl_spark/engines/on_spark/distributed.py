@@ -99,7 +99,6 @@ class SparkEngine(Generic[Kept]):
 
         with progress.phase("ids"), cluster.job("find the nodes"):
             nodes, numbering, counts = self._number(pinned, receipts, censuses, id_type, settings.seed)
-            del censuses
         if int(counts.sum(dtype=np.uint64)) != 2 * tally.kept:
             raise DplSparkError(INPUT_CHANGED)
         if settings.preflight:
@@ -126,9 +125,8 @@ class SparkEngine(Generic[Kept]):
 
     def _read(self, pinned: Kept) -> tuple[list[steps.Receipt], list[Census]]:
         """Every partition's receipt, and what came along of the census."""
-        step = partial(
-            steps.receipts_and_small_census, min(_SMALL_CENSUS, self._wave_bytes), limits.DRIVER_ID_BYTES
-        )
+        budget = min(_SMALL_CENSUS, self._wave_bytes // 2)
+        step = partial(steps.receipts_and_small_census, budget, limits.DRIVER_ID_BYTES)
         records = self._collect("read the edges", pinned, step, [range(steps.CENSUS, steps.RECEIPT + 1)])
         receipts = [value for key, value in records if key == steps.RECEIPT]
         return receipts, [value for key, value in records if key == steps.CENSUS]
@@ -142,6 +140,7 @@ class SparkEngine(Generic[Kept]):
         seed: int,
     ) -> tuple[Nodes, Numbering, Array]:
         census = self._small_census(pinned, receipts, at_hand)
+        at_hand.clear()
         if census is None:
             self._store = ShardStore(self._cluster.sibling(), self._cores(), self._wave_bytes)
             with self._store.cluster.job("find the nodes"):
