@@ -60,19 +60,14 @@ def for_spark(table: pa.Table) -> pa.Table:
 def to_table(frame: DataFrame) -> pa.Table:
     from pyspark.sql.pandas.types import to_arrow_schema
 
+    source: Any = frame
     if _takes_arrow():
         return frame.toArrow()
-    batches = to_batches_of(frame)
+    if is_connect(frame):
+        client = source.sparkSession.client
+        return client.to_table(source._plan.to_proto(client))[0]
+    batches = source._collect_as_arrow()
     return pa.Table.from_batches(batches) if batches else to_arrow_schema(frame.schema).empty_table()
-
-
-def to_batches_of(frame: Any) -> list[pa.RecordBatch]:
-    if not is_connect(frame):
-        return list(frame._collect_as_arrow())
-    if _takes_arrow():
-        return list(frame.toArrow().to_batches())
-    client = frame.sparkSession.client
-    return list(client.to_table(frame._plan.to_proto(client))[0].to_batches())
 
 
 def _small_frame(spark: SparkSession, table: pa.Table) -> DataFrame:

@@ -28,7 +28,7 @@ from dpl_spark.engines.seam import Carried, Shared
 from dpl_spark.errors import DplSparkError
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import first_line
-from dpl_spark.spark.frames import to_batches_of, union_all
+from dpl_spark.spark.frames import to_table, union_all
 from dpl_spark.spark.interrupts import JobWatch
 from dpl_spark.spark.pickling import pickle_function, unpickle
 from dpl_spark.spark.shipping import is_connect
@@ -73,7 +73,11 @@ class FrameCollector:
         wanted = self.records.frame
         if keys != self.records.keys:  # a filter costs a copy of every row, and an analysis over Connect
             wanted = wanted.where(f"key >= {keys.start} and key < {keys.stop}")
-        return list(from_batches(to_batches_of(self.step.run(wanted, FRAGMENT_BYTES))))
+        results = self.step.run(wanted, FRAGMENT_BYTES)
+        if is_connect(results):
+            return list(from_batches(to_table(results).to_batches()))
+        # Classic Spark's way to Arrow would wait for the job to end, even when it is interrupted.
+        return [(key, last, data) for key, last, data in results.collect()]
 
 
 class FrameCluster:
