@@ -284,6 +284,7 @@ def _figures(loaded: LoadedGraph, found: Fit, options: FitOptions, labels: Label
         "k_scores": [{"k": k, "score": score} for k, score in sorted(found.k_scores.items())],
         "history": [asdict(one_round) for one_round in found.rounds],
         "components": found.components,
+        "capped_edges": found.capped_edges,
         "blocks": graph.n_blocks,
         "directed": graph.directed and not graph.bipartite,
         "bipartite": graph.bipartite,

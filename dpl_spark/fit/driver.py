@@ -152,6 +152,7 @@ def _outcome(
         rounds=found.rounds,
         converged=found.stop_reason not in ("two-state flip", "max rounds"),
         stop_reason=found.stop_reason,
+        capped_edges=search.weighing.n_capped if search.weighing else 0,
         components=int(components.max()) + 1,
         kernels="mixed" if len(compiled) > 1 else "compiled" if True in compiled else "numpy",
     )

@@ -39,4 +39,5 @@ class Fit:
     stop_reason: str  # "settled", "two-state flip", "no gain", "averaged" or "max rounds"
     components: int  # connected components among the nodes with an edge
     kernels: str = "numpy"  # or "compiled", or "mixed" where the processes differ
+    capped_edges: int = 0  # so heavy that the search counted less than their weight
     blocks: Blocks | None = None  # the model's own groups, unless the communities are those

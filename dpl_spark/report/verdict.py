@@ -24,7 +24,6 @@ _STRONG = 0.6
 _MODERATE = 0.3
 _THIN_EVIDENCE = 1.2
 _DOMINANT_SHARE = 0.9
-_CAP_WARNING = "a few edges outweigh the rest"
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,6 @@ def verdict_on(findings: Findings) -> Verdict:
         )
         return Verdict("poor", "No communities found", [reason, "See them with --structure blocks."])
     degree = labels["degree"].to_numpy()
-    capped = any(warning.startswith(_CAP_WARNING) for warning in summary["warnings"])
     return judge(
         findings.block_counts,
         label_sums(labels["community"].to_numpy()[degree > 0]),
@@ -51,7 +49,7 @@ def verdict_on(findings: Findings) -> Verdict:
         k_was_chosen=findings.k_was_chosen,
         directed_pairs=int(degree.sum(dtype=np.int64)) // 2 if findings.directed else None,
         bipartite=findings.bipartite,
-        capped_score=summary["score"] if capped else None,
+        capped_score=summary["score"] if summary.get("capped_edges") else None,
     )
 
 

@@ -40,6 +40,8 @@ class Summary:
         All nodes, and those without an edge.
     edges : int
         Edges, without loops or repeats.
+    capped_edges : int
+        The few edges that outweighed the rest, and whose weights the fit capped.
     weighted, directed, bipartite : bool
         The kind of graph.
     input_rows, self_loops, repeats, zero_weights, skipped_rows : int
@@ -129,6 +131,7 @@ class Summary:
     levels: list[int] | None = None
     min_size: int | None = None
     max_size: int | None = None
+    capped_edges: int = 0
 
     @cached_property
     def block_matrix(self) -> Any:
