@@ -76,9 +76,9 @@ def _seconds(run: Record, scale: float, start_passes: int) -> dict[str, float]:
         "the driver's Python": total["driver"],
         "the driver's JVM, packing and unpacking": sent * rate["jvm_broadcast"]
         + collected * rate["jvm_collect"],
-        # Executors share a broadcast among themselves, so the driver sends about one copy.
+        # Executors pass a broadcast's pieces on as they arrive, so the driver sends about one copy, and each
+        # executor receives its own in the same time.
         "the driver's link": (sent + collected) / link,
-        "each executor's link, receiving the broadcasts": broadcast / link,
         # Not measured, since a local Spark skips it: taken to cost what packing does.
         "each executor's JVM, unpacking the broadcasts": broadcast * rate["jvm_broadcast"],
         "each Python worker, loading the broadcasts": broadcast * rate["worker_load"],

@@ -168,9 +168,9 @@ def run_fit(request: FitRequest, spark: Any, progress: Progress, collect: bool =
         if request.k_from_initial_labels:  # a bound for the memory check, until the nodes are known
             options = replace(options, k_max=max(earlier.count_communities(), 1))
 
-    def preflight(n_nodes: int, n_rows: int) -> None:
+    def preflight(n_nodes: int, n_rows: int, id_length: int | None) -> None:
         weighted, settings = request.graph.reading.weight is not None, request.graph.settings
-        job = Job(n_nodes, n_rows, options.k_max, None, weighted, settings.directed, settings.bipartite)
+        job = Job(n_nodes, n_rows, options.k_max, id_length, weighted, settings.directed, settings.bipartite)
         check_memory(job, engine_name, spark, progress)
 
     with load_graph(request.graph, spark, progress, preflight) as loaded:

@@ -63,7 +63,7 @@ class LocalEngine:
             del read
             nodes, numbering, _ = number_nodes(census, edges["src"].type, settings.seed)
         if settings.preflight:
-            settings.preflight(len(nodes.ids), tally.rows)
+            settings.preflight(len(nodes.ids), tally.rows, nodes.id_length)
 
         with progress.phase("split"):
             layout = Layout.of(len(nodes.ids), settings.block_size, settings.keeps_directions)

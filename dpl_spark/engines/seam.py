@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+# Called before the shuffle with the nodes, the rows, and the mean length of text ids or None for integers.
+Preflight = Callable[[int, int, int | None], None]
+
 ENGINES = ("local", "rdd", "dataframe")
 
 
@@ -27,7 +30,7 @@ class EngineSettings:
     block_size: int | None = None
     partitions: int | None = None  # threads, for the local engine
     scratch_dir: str | None = None  # where the dataframe engine stages its blocks in place of caching them
-    preflight: Callable[[int, int], None] | None = None  # gets the nodes and rows before the shuffle
+    preflight: Preflight | None = None
     directed: bool = False
     bipartite: bool = False  # no id is both a src and a dst
 

@@ -16,7 +16,7 @@ from dpl_spark.io.tables.binary_ids import cast_ids
 from dpl_spark.io.tables.id_matching import flat
 from dpl_spark.spark.failures import explained
 from dpl_spark.spark.frames import to_dataframe
-from dpl_spark.spark.session import _is_live, is_connect
+from dpl_spark.spark.session import is_connect, is_live
 
 T = TypeVar("T")
 
@@ -57,7 +57,7 @@ class HeldIds:
 
     @property
     def is_alive(self) -> bool:
-        return not self.is_freed and _is_live(self._ids.spark)
+        return not self.is_freed and is_live(self._ids.spark)
 
     @property
     def shards(self) -> ShardedIds:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
 from dpl_spark.engines.opening import open_engine
-from dpl_spark.engines.seam import Engine
+from dpl_spark.engines.seam import Engine, Preflight
 from dpl_spark.io.tables.binary_ids import cast_ids, is_binary
 from dpl_spark.io.tables.tally import MIRRORED, SELF_LOOP, ZERO_WEIGHT, Tally
 from dpl_spark.loading.graph_nodes import GraphNodes
@@ -56,7 +56,7 @@ class LoadedGraph:
 
 @contextmanager
 def load_graph(
-    request: GraphRequest, spark: Any, progress: Progress, preflight: Callable[[int, int], None] | None = None
+    request: GraphRequest, spark: Any, progress: Progress, preflight: Preflight | None = None
 ) -> Iterator[LoadedGraph]:
     """The engine holds the graph until the block ends, and then frees all that it took."""
     name = choose_engine(request.engine, spark)

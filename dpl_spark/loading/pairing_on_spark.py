@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import pickle
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -19,7 +17,6 @@ from dpl_spark.engines.on_spark.cluster import Cluster, Record
 from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
 from dpl_spark.engines.on_spark.collecting import collect
 from dpl_spark.engines.on_spark.placement import waves
-from dpl_spark.engines.on_spark.shard_store import ShardStore
 from dpl_spark.io.spark_labels import LabelFrame
 from dpl_spark.io.tables.binary_ids import cast_ids, is_binary
 from dpl_spark.io.tables.id_matching import flat
@@ -50,20 +47,12 @@ def pair_on_spark(
     are_bytes = labels.frame.schema["id"].dataType.typeName() == "binary"
     must_spell = are_bytes != is_binary(ids.type)
     theirs = _with_key(labels.frame, types.get("id", pa.binary()) if must_spell and are_bytes else None)
-    with _borrowed(ids) as (borrowed, cluster):
+    with ids.borrowed() as (borrowed, cluster):
         ours = _with_key(
             borrowed.frame(pa.table(columns)), ids.type if must_spell and not are_bytes else None
         )
         rows = theirs.unionByName(ours.withColumnRenamed("id", "node_id"), allowMissingColumns=True)
         return _run(cluster, rows, len(ids) + labels.n_rows, task)
-
-
-@contextmanager
-def _borrowed(ids: ClusterIds) -> Iterator[tuple[ClusterIds, Cluster[Any]]]:
-    """The same ids, whose frames are freed with the block. Any other frame would keep the ids alive."""
-    borrowed, store = copy.copy(ids), ids._store
-    with closing(ShardStore(store.cluster.sibling(), store.cores, store.wave_bytes)) as borrowed._store:
-        yield borrowed, borrowed._store.cluster
 
 
 def _in_sparks_types(labels: pa.Table, what: str) -> pa.Table:

@@ -18,7 +18,8 @@ MB, GB = 1 << 20, 1 << 30
 _PYTHON = 175 * MB  # an interpreter with NumPy, SciPy, pyarrow and pandas loaded
 _HEAP = 768 * MB  # a Spark JVM with nothing to do
 _OFF_HEAP = 384 * MB  # its code, threads and network buffers
-_NODE_BYTES = 16  # on the driver: a node's degree, its strength, and its row of the labels
+_NODE_BYTES = 8  # on the driver: a node's degree, and its row of the labels
+_STRENGTH_BYTES = 16  # with weights: their sum as given, and as the search counts them
 _ID_COPIES = 6  # of every id that the driver holds, while the nodes are numbered or the labels sorted
 _SPLIT_COPIES = 3  # of the blocks' bytes while their entries are routed and sorted, as 64-bit keys
 _PARTITION_BLOCK_BYTES = 128 * MB  # the most that one task builds
@@ -144,7 +145,7 @@ def estimate_memory(job: Job, executors: int | None = None, cores: int = DEFAULT
 
 def _driver_bytes(job: Job, held_ids: int) -> int:
     """`held_ids` are the bytes of the ids that do not stay on the executors."""
-    graph = job.n_nodes * _NODE_BYTES + held_ids
+    graph = job.n_nodes * (_NODE_BYTES + _STRENGTH_BYTES * job.weighted + 4 * job.directed) + held_ids
     graph += job.bipartite * (8 * job.n_nodes + held_ids)  # the sides, and the ids without their tags
     return graph + job.result_bytes + max(fit_bytes(job.n_nodes, job.k_max)[0], _ID_COPIES * held_ids)
 

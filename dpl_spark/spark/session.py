@@ -28,13 +28,13 @@ def active_session() -> SparkSession | None:
             getattr(sessions, n, None) for n in ("_default_session", "_activeSession", "_instantiatedSession")
         ]
         for session in (of_this_thread, *others):
-            if session is not None and _is_live(session):
+            if session is not None and is_live(session):
                 found: SparkSession = session
                 return found
     return None
 
 
-def _is_live(session: Any) -> bool:
+def is_live(session: Any) -> bool:
     return not session.is_stopped if is_connect(session) else session._sc._jsc is not None
 
 

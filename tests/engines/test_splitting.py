@@ -138,10 +138,11 @@ def test_bad_edges_are_refused_by_cause_and_leave_no_thread(columns, cause):
     assert threading.active_count() == threads
 
 
-def test_preflight_gets_the_nodes_and_rows():
+def test_preflight_gets_the_nodes_the_rows_and_the_length_of_ids():
     seen = []
     graph, _ = split(random_edges(0), preflight=lambda *size: seen.append(size))
-    assert seen == [(graph.n_nodes, 400)]
+    split(pa.table({"src": ["a", "a"], "dst": ["bcd", "efghi"]}), preflight=lambda *size: seen.append(size))
+    assert seen == [(graph.n_nodes, 400, None), (3, 2, 3)]
 
 
 def test_an_unknown_engine_is_refused():

@@ -23,6 +23,11 @@ def id_bytes(ids: pa.Array) -> int:
     return 8 * len(ids) + (int(pc.sum(pc.binary_length(ids)).as_py() or 0) if is_text(ids) else 0)
 
 
+def mean_length(id_type: pa.DataType, n_bytes: int, n_ids: int) -> int | None:
+    """Of text ids, from their `id_bytes`; None for integers."""
+    return None if pa.types.is_integer(id_type) else round(n_bytes / n_ids) - 8
+
+
 @dataclass(frozen=True)
 class Census:
     """Distinct ids, in working form."""
@@ -87,6 +92,7 @@ def sort_census(merged: Census) -> Census:
 class Nodes:
     ids: pa.Array | ClusterIds  # as in `Graph`
     isolated_ids: pa.Array
+    id_length: int | None  # from `mean_length`
 
 
 def number_nodes(census: Census, id_type: pa.DataType, seed: int) -> tuple[Nodes, Numbering, Array]:
@@ -97,5 +103,6 @@ def number_nodes(census: Census, id_type: pa.DataType, seed: int) -> tuple[Nodes
         census = census.take(np.flatnonzero(census.counts))
     ranks, numbers = deal_numbers(len(census.ids), seed)
     dealt = census.take(ranks)
-    nodes = Nodes(from_working(dealt.ids, id_type), from_working(isolated, id_type))
+    id_length = mean_length(id_type, id_bytes(census.ids), len(census.ids))
+    nodes = Nodes(from_working(dealt.ids, id_type), from_working(isolated, id_type), id_length)
     return nodes, numbering_of(census.ids, numbers), dealt.counts

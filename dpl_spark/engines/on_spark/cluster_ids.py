@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -15,6 +16,7 @@ from dpl_spark.engines.building.id_ranges import range_starts, sample_ids
 from dpl_spark.engines.building.routing import INPUT_CHANGED
 from dpl_spark.engines.building.working_ids import from_working
 from dpl_spark.engines.on_spark import shards
+from dpl_spark.engines.on_spark.cluster import Cluster
 from dpl_spark.engines.on_spark.parcels import Parcel
 from dpl_spark.engines.on_spark.shard_store import Shards, ShardStore
 from dpl_spark.engines.on_spark.shards import Convert, Outline, Shard, checked, sortable
@@ -104,6 +106,13 @@ class ClusterIds:
 
     def close(self) -> None:
         self._store.close()
+
+    @contextmanager
+    def borrowed(self) -> Iterator[tuple[ClusterIds, Cluster[Any]]]:
+        """The same ids, whose frames are freed with the block. Any other frame would keep the ids alive."""
+        store = self._store
+        with closing(ShardStore(store.cluster.sibling(), store.cores, store.wave_bytes)) as own:
+            yield ClusterIds(own, self._shards, self.order, self.type, self._convert), own.cluster
 
     def converted(self, convert: Convert, kind: pa.DataType) -> ClusterIds:
         """The same rows with other ids. If those are in another order, sort them anew."""

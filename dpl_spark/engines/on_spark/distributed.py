@@ -102,7 +102,7 @@ class SparkEngine(Generic[Kept]):
         if int(counts.sum(dtype=np.uint64)) != 2 * tally.kept:
             raise DplSparkError(INPUT_CHANGED)
         if settings.preflight:
-            settings.preflight(len(counts), tally.rows)
+            settings.preflight(len(counts), tally.rows, nodes.id_length)
 
         with progress.phase("split"), cluster.job("split into blocks"):
             self._layout = layout = Layout.of(len(counts), settings.block_size, settings.keeps_directions)

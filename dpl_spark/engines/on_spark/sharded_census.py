@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.engines.building.census import Census, Nodes, merge
+from dpl_spark.engines.building.census import Census, Nodes, mean_length, merge
 from dpl_spark.engines.building.id_ranges import range_starts
 from dpl_spark.engines.building.lookup import KeyNumbering, Numbering, TableNumbering, deal_numbers, is_dense
 from dpl_spark.engines.building.routing import INPUT_CHANGED
@@ -63,7 +63,8 @@ class ShardedCensus:
         is_integer = pa.types.is_integer(self._id_type)
         numbering = self._of_integers(numbers, firsts) if is_integer else self._of_text(numbers, firsts)
         ids = ClusterIds(self._store, self._shards, order, self._id_type)
-        return Nodes(ids, pa.array([], self._id_type)), numbering, counts
+        id_length = mean_length(self._id_type, self.id_bytes, len(ids))
+        return Nodes(ids, pa.array([], self._id_type), id_length), numbering, counts
 
     def _of_integers(self, numbers: Array, firsts: list[int]) -> Numbering:
         ranges = [found.slots for found in self._surveys if found.slots]
