@@ -23,7 +23,8 @@ def edges():
     return pa.table({"src": src, "dst": dst})
 
 
-def test_an_array_is_sent_once_for_many_jobs_and_then_freed(spark):
+@pytest.mark.parametrize("name", ["rdd", "dataframe"])
+def test_an_array_is_sent_once_for_many_jobs_and_then_freed(spark, name):
     def broadcast_files():
         return set(Path(spark.sparkContext._temp_dir).iterdir())
 
@@ -31,7 +32,7 @@ def test_an_array_is_sent_once_for_many_jobs_and_then_freed(spark):
         return shared.load()[block.nodes]
 
     values, before = np.random.RandomState(0).rand(N_NODES, 8), broadcast_files()
-    with opened(to_dataframe(spark, edges()), "rdd", block_size=2000, partitions=2) as engine:
+    with opened(to_dataframe(spark, edges()), name, block_size=2000, partitions=2) as engine:
         task = partial(own_rows, engine.share(values))
         for bytes_per_node in (64, 1 << 20):  # the second pass takes a job for each block
             assert np.array_equal(np.concatenate(engine.run("own rows", task, bytes_per_node)), values)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Any
-
-from py4j.protocol import Py4JError
-from pyspark import SparkContext
+from typing import TYPE_CHECKING, Any
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.spark.pickling import pickle_function, unpickle
+
+if TYPE_CHECKING:  # a client of Spark Connect may have neither this nor py4j
+    from pyspark import SparkContext
 
 _INLINE_BYTES = 32 << 10  # below this, a broadcast costs more than it saves
 
@@ -36,6 +37,8 @@ class Shipped:
 
     def destroy(self) -> None:
         if self._broadcast:
+            from py4j.protocol import Py4JError
+
             with suppress(Py4JError, OSError):  # the session has stopped
                 self._broadcast.destroy()
 
@@ -64,6 +67,26 @@ class SharedArray:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SharedArray, (self._name, {})
+
+
+class SharedArrays:
+    """Those of one cluster."""
+
+    def __init__(self, ship: Callable[[Any], Shipped]) -> None:
+        self._ship, self._unreported = ship, 0
+        self.live: dict[str, Shipped] = {}  # for `beside`
+
+    def add(self, array: Array, cleanup: ExitStack) -> SharedArray:
+        name = uuid.uuid4().hex
+        self.live[name] = self._ship(array)
+        self._unreported += self.live[name].size
+        cleanup.callback((shared := SharedArray(name, self.live)).destroy)
+        return shared
+
+    def newly_sent(self) -> int:
+        """The bytes since the last call."""
+        sent, self._unreported = self._unreported, 0
+        return sent
 
 
 def beside(shared: dict[str, Shipped], run: Callable[[Any], Iterable[Any]], rows: Any) -> Iterator[Any]:

@@ -60,10 +60,13 @@ class Cluster(Protocol[Kept]):
 
     def scan(self, edges: DataFrame, scan: Scan) -> Kept: ...
 
-    def shuffle(self, records: Kept, before: Step, places: Array, after: Step) -> Kept:
+    def shuffle(
+        self, records: Kept, before: Step, places: Array, after: Step, for_passes: bool = False
+    ) -> Kept:
         """Run `before`, move each record that it makes to the partition `places[key]`, and run `after`.
 
-        `after` may only make records with the keys that it was given.
+        `after` may only make records with the keys that it was given. Records `for_passes` are read
+        often, and only by collectors.
         """
 
     def collector(self, records: Kept, step: Step) -> AbstractContextManager[Collector]: ...

@@ -9,7 +9,7 @@ import itertools
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -20,8 +20,15 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.engines.on_spark.broadcasts import SharedArrays, beside, shipper
 from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, RowMaker, Scan, Step, pack, unpack
-from dpl_spark.engines.on_spark.fragment_rows import ROWS, cells, from_batches, to_batches
+from dpl_spark.engines.on_spark.fragment_rows import (
+    ROWS,
+    cells,
+    from_batches,
+    joined_from_batches,
+    to_batches,
+)
 from dpl_spark.engines.on_spark.result_limits import action_budget
 from dpl_spark.engines.on_spark.staging import Stage
 from dpl_spark.engines.seam import Carried, Shared
@@ -35,6 +42,8 @@ from dpl_spark.spark.shipping import is_connect
 
 _PLAN_BYTES = 32 << 20  # what one Connect request carries; gRPC's limit is 128 MB
 _PARTS_IN_A_STAGE = 8
+# Spark hands over 10,000 rows at a time. With rows this small it reuses its buffers.
+_CELL_BYTES = 512
 
 
 @dataclass(frozen=True)
@@ -51,8 +60,9 @@ class Shipped:
     sent: int
     load: Callable[[], Any] | None
     parts: DataFrame | None
+    shared: dict[str, Any] = field(default_factory=dict)  # the broadcast arrays that it may load
 
-    def run(self, frame: DataFrame, fragment_bytes: int | None) -> DataFrame:
+    def run(self, frame: DataFrame, fragment_bytes: int | None, cell_bytes: int | None = None) -> DataFrame:
         if self.parts is not None:
             # Joined to the first row of each partition, the parts reach each task once and no block moves.
             frame = (
@@ -60,7 +70,9 @@ class Shipped:
                 .join(self.parts.hint("broadcast"), "leads", "left")
                 .selectExpr("key", "last", "if(part > 0, null, data) as data", "part", "step")
             )
-        return _map(frame, partial(_run_step, self.load, fragment_bytes))
+        return _map(
+            frame, partial(beside, self.shared, partial(_run_step, self.load, fragment_bytes, cell_bytes))
+        )
 
 
 @dataclass
@@ -90,6 +102,8 @@ class FrameCluster:
         self.spark, self._scratch_dir, self._progress = spark, scratch_dir, progress
         self._cleanup = ExitStack()
         self._jobs = JobWatch(spark)
+        self._broadcast = None if is_connect(spark) else shipper(spark.sparkContext)
+        self._shared = SharedArrays(self._broadcast) if self._broadcast else None
         self._stage = None if scratch_dir is None else Stage(spark, str(scratch_dir), progress)
         self.folder = self._stage.folder if self._stage else None
         if self._stage:
@@ -113,18 +127,24 @@ class FrameCluster:
     def scan(self, edges: DataFrame, scan: Scan) -> Stored:
         return self._keep(_map(edges, partial(_run_scan, scan)), None)
 
-    def shuffle(self, records: Stored, before: Step, places: Array, after: Step) -> Stored:
+    def shuffle(
+        self, records: Stored, before: Step, places: Array, after: Step, for_passes: bool = False
+    ) -> Stored:
         moved = _moved(self._ship(before, self._cleanup).run(records.frame, None), places)
-        return self._keep(self._ship(after, self._cleanup).run(moved, None), range(len(places)))
+        cell_bytes = _CELL_BYTES if for_passes and not self._stage else None  # a file may be split at any row
+        return self._keep(self._ship(after, self._cleanup).run(moved, None, cell_bytes), range(len(places)))
 
     @contextmanager
     def collector(self, records: Stored, step: Step) -> Iterator[FrameCollector]:
         with ExitStack() as cleanup:
             shipped = self._ship(step, cleanup)
+            if self._shared:
+                sent = shipped.sent + self._shared.newly_sent()
+                shipped = replace(shipped, sent=sent, shared=self._shared.live)
             yield FrameCollector(records, shipped, shipped.sent)
 
     def share(self, array: Array) -> Shared:
-        return Carried(array)
+        return self._shared.add(array, self._cleanup) if self._shared else Carried(array)
 
     def frame(self, records: Stored, makers: Sequence[RowMaker], schema: pa.Schema, n_rows: int) -> DataFrame:
         """A shuffle brings each record and its maker together, in order, which staged files do not keep."""
@@ -178,10 +198,8 @@ class FrameCluster:
         return _past_plan_cache(self.spark.table(name))
 
     def _ship(self, step: Callable[..., Any], cleanup: ExitStack) -> Shipped:
-        if not is_connect(self.spark):
-            from dpl_spark.engines.on_spark.broadcasts import shipper
-
-            shipped = shipper(self.spark.sparkContext)(step)
+        if self._broadcast:
+            shipped = self._broadcast(step)
             cleanup.callback(shipped.destroy)
             return Shipped(shipped.size, shipped.load, None)
         data = pickle_function(step)
@@ -276,12 +294,14 @@ def _run_scan(scan: Scan, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Reco
 
 
 def _run_step(
-    load: Callable[[], Any] | None, fragment_bytes: int | None, batches: Iterable[pa.RecordBatch]
+    load: Callable[[], Any] | None,
+    fragment_bytes: int | None,
+    cell_bytes: int | None,
+    batches: Iterable[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
     step, batches = (load(), batches) if load else _take_step(iter(batches))
     if step:
-        fragments = (fragment for fragment in from_batches(batches) if fragment[2] is not None)
-        yield from to_batches(pack(step(unpack(fragments)), fragment_bytes))
+        yield from to_batches(pack(step(unpack(joined_from_batches(batches))), fragment_bytes), cell_bytes)
 
 
 def _take_step(batches: Iterator[pa.RecordBatch]) -> tuple[Step | None, Iterator[pa.RecordBatch]]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import pickle
-import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.engines.on_spark.broadcasts import SharedArray, Shipped, beside, shipper
+from dpl_spark.engines.on_spark.broadcasts import SharedArray, SharedArrays, Shipped, beside, shipper
 from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, RowMaker, Scan, Step, pack, unpack
 from dpl_spark.engines.on_spark.fragment_rows import ROWS, from_batches
 from dpl_spark.engines.on_spark.result_limits import action_budget
@@ -64,8 +63,7 @@ class RddCluster:
         self._settings = SqlSettings(spark)
         self._ship = shipper(self._context)
         self._cleanup = ExitStack()
-        self._shared: dict[str, Shipped] = {}
-        self._newly_shared = 0  # bytes, which count towards the next pass
+        self._shared = SharedArrays(self._ship)
         self._jobs = JobWatch(spark)
 
     def sibling(self) -> RddCluster:
@@ -90,7 +88,9 @@ class RddCluster:
             batches = self._arrow_batches(edges)
             return self._keep("input", batches.mapPartitions(partial(_run_scan, scan)), None)
 
-    def shuffle(self, records: Cached, before: Step, places: Array, after: Step) -> Cached:
+    def shuffle(
+        self, records: Cached, before: Step, places: Array, after: Step, for_passes: bool = False
+    ) -> Cached:
         # Spark needs both steps again if it loses a partition, so they last until the engine is closed.
         first, second = self._ship(before), self._ship(after)
         self._cleanup.callback(first.destroy)
@@ -104,19 +104,13 @@ class RddCluster:
     @contextmanager
     def collector(self, records: Cached, step: Step) -> Iterator[RddCollector]:
         shipped = self._ship(step)
-        sent, self._newly_shared = shipped.size + self._newly_shared, 0
         try:
-            yield RddCollector(records, shipped, sent, self._shared)
+            yield RddCollector(records, shipped, shipped.size + self._shared.newly_sent(), self._shared.live)
         finally:
             shipped.destroy()
 
     def share(self, array: Array) -> SharedArray:
-        name = uuid.uuid4().hex
-        self._shared[name] = shipped = self._ship(array)
-        shared = SharedArray(name, self._shared)
-        self._cleanup.callback(shared.destroy)
-        self._newly_shared += shipped.size
-        return shared
+        return self._shared.add(array, self._cleanup)
 
     def frame(self, records: Cached, makers: Sequence[RowMaker], schema: pa.Schema, n_rows: int) -> DataFrame:
         shipped = [self._ship(maker) for maker in makers]
