@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def ablation(trial: Trial, block_size: int) -> Iterator[Record]:
     progress = Progress(quiet=True)
     with closing(open_engine("local", trial.graph.table(), settings, progress)) as whole:
         start = papers_start(Search(whole, options, progress))
-        engines: dict[str, Engine] = {"block-wise": whole, "random": RandomSplitting(whole)}
+        engines: dict[str, Any] = {"block-wise": whole, "random": RandomSplitting(whole)}
         for splitting, engine in engines.items():
             for rounds in (1, PAPER_ROUNDS):
                 search = Search(engine, replace(options, max_rounds=rounds), progress)

@@ -12,7 +12,8 @@ from benchmarks.shared.stored_results import Record, Results, records
 from dpl_spark.limits import MAX_NODES
 from dpl_spark.sizing.memory_model import GB, Estimate, Job, estimate_memory, readable
 
-SMALL_CASE, LARGE_CASE = "rdd-standard-10m", "rdd-standard-100m"
+SMALL_CASE, LARGE_CASE, WIDE_CASE = "rdd-standard-10m", "rdd-standard-100m", "wide-standard-100m"
+WIDE_CORES = 64  # what that run's Spark claims to have, so that the engine works as on a cluster
 EDGES = 10**10
 EXECUTORS = 100
 CORES = 4
@@ -20,18 +21,22 @@ DRIVER_MEMORY = 64 * GB
 EXECUTOR_MEMORY = 128 * GB
 LINK_BYTES_PER_SECOND = 1.25e9  # 10 Gbit/s
 
+_CASES = (SMALL_CASE, LARGE_CASE, WIDE_CASE)
 _GROWING_PHASE = "start"
 _LEAST_PASSES_A_DECADE = 1  # passes are whole numbers, so two runs can hide their growth
 
 
 def cost_model(results: Results) -> str:
-    runs = [run for case in (SMALL_CASE, LARGE_CASE) for run in records(results, case) if "ledger" in run]
-    if len(runs) < 2:
+    runs = [run for case in _CASES for run in records(results, case) if "ledger" in run]
+    if len(runs) < len(_CASES):
         return NOT_MEASURED
-    small, large = runs
+    small, narrow, large = runs
     scale, per_node, k = EDGES / large["edges"], round(large["edges"] / large["nodes"]), large["k"]
     passes = _start_passes(small, large, scale)
-    parts = _seconds(large, scale, passes)
+    # In the measured run one row served several entries of a partition. At scale it seldom does.
+    entries = 2 * per_node / WIDE_CORES  # of a partition, for each node of the graph
+    parts = _seconds(large, scale, passes, large["handling"], entries / -math.expm1(-entries))
+    by_driver = sum(_seconds(narrow, scale, passes, large["handling"], 1).values())
     needs = _estimate(EDGES // per_node, per_node, k)
     setting = (
         f"Model: {EDGES:,} edges and {EDGES // per_node:,} nodes at K = {k}, on {EXECUTORS} "
@@ -43,7 +48,8 @@ def cost_model(results: Results) -> str:
     totals = (
         f"The modelled total is **{sum(parts.values()) / 60:,.0f} minutes**, and its largest part is "
         f"{max(parts, key=parts.__getitem__)}. The driver needs {readable(_driver(needs))}, and each "
-        f"executor {readable(_executor(needs))}."
+        f"executor {readable(_executor(needs))}. With the vectors sent through the driver, as on the "
+        f"dataframe engine or on few cores, the total would be {by_driver / 60:,.0f} minutes."
     )
     minutes = [[name, f"{spent / 60:,.1f}"] for name, spent in parts.items()]
     sizes = [[name, f"{edges / 1e9:,.2f} billion"] for edges, name in _limits(per_node, k)]
@@ -62,17 +68,20 @@ def _start_passes(small: Record, large: Record, scale: float) -> int:
     return round(_passes(large) + max(growth, _LEAST_PASSES_A_DECADE) * math.log10(scale))
 
 
-def _seconds(run: Record, scale: float, start_passes: int) -> dict[str, float]:
+def _seconds(
+    run: Record, scale: float, start_passes: int, rate: Record, more_rows: float
+) -> dict[str, float]:
     total: dict[str, float] = defaultdict(float)
+    longer, link = start_passes / max(_passes(run), 1), LINK_BYTES_PER_SECOND
     for phase, costs in run["ledger"].items():
-        longer = start_passes / max(_passes(run), 1) if phase == _GROWING_PHASE else 1
         for name, cost in costs.items():
-            total[name] += cost * scale * longer
-    rate, link = run["handling"], LINK_BYTES_PER_SECOND
+            growth = longer * (more_rows if name == "executors" else 1) if phase == _GROWING_PHASE else 1
+            total[name] += cost * scale * growth
+    shuffled = run["shuffled"] * scale * longer * more_rows  # nearly all of it in the start
     sent, broadcast, collected = total["sent"], total["broadcast"], total["collected"]
     return {
         "the executors' work, over all their cores": total["executors"] / (EXECUTORS * CORES),
-        "shuffles, over all the executors' links": run["shuffled"] * scale / (EXECUTORS * link),
+        "shuffles, over all the executors' links": shuffled / (EXECUTORS * link),
         "the driver's Python": total["driver"],
         "the driver's JVM, packing and unpacking": sent * rate["jvm_broadcast"]
         + collected * rate["jvm_collect"],

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from benchmarks.shared.markdown import Row, number, seconds, table
 from benchmarks.shared.stored_results import Record, Results, records
-from benchmarks.speed.cost_model import LARGE_CASE
+from benchmarks.speed.cost_model import LARGE_CASE, WIDE_CASE
 from benchmarks.speed.workloads import WORKLOADS
 from dpl_spark.sizing.memory_model import readable
 
@@ -16,12 +16,12 @@ _BYTES = ("sent", "broadcast", "collected")
 
 
 def regions(results: Results) -> dict[str, str]:
-    cases = [f"{method}-{name}" for name in WORKLOADS for method in ("rdd", "again")]
+    cases = [f"{method}-{name}" for name in WORKLOADS for method in ("rdd", "again", "wide")]
     runs = [(case, run) for case in cases for run in records(results, case) if "cpu" in run]
-    phases = ("phase", "seconds", "passes", "CPU: driver", "CPU: others", *_BYTES)
+    phases = ("case", "phase", "seconds", "passes", "CPU: driver", "CPU: others", *_BYTES)
     return {
         "driver": table([*_SHARES, *_MEMORY], ([case, *_share(run), *_memory(run)] for case, run in runs)),
-        "ledger": table(phases, (row for run in records(results, LARGE_CASE) for row in _phases(run))),
+        "ledger": table(phases, (row for case in (LARGE_CASE, WIDE_CASE) for row in _phases(case, results))),
     }
 
 
@@ -45,8 +45,10 @@ def _memory(run: Record) -> Row:
     return [readable(peak), *(number(size / run["nodes"], 0) for size in (peak, peak - run["idle"]))]
 
 
-def _phases(run: Record) -> Iterator[Row]:
-    for phase, costs in run.get("ledger", {}).items():
-        cpu = (seconds(costs[kind]) for kind in ("driver", "executors"))
-        sizes = (number(costs[name] / run["nodes"], 1) for name in _BYTES)
-        yield [phase, seconds(costs["seconds"]), number(costs["passes"], 0), *cpu, *sizes]
+def _phases(case: str, results: Results) -> Iterator[Row]:
+    for run in records(results, case):
+        for at, (phase, costs) in enumerate(run.get("ledger", {}).items()):
+            cpu = (seconds(costs[kind]) for kind in ("driver", "executors"))
+            sizes = (number(costs[name] / run["nodes"], 1) for name in _BYTES)
+            spent = seconds(costs["seconds"]), number(costs["passes"], 0)
+            yield ["" if at else case, phase, *spent, *cpu, *sizes]

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from benchmarks.shared.stored_results import Record
+from benchmarks.shared.stored_results import Record, machine
 
 T = TypeVar("T")
 
@@ -21,7 +21,7 @@ def handling_costs(spark: Any, n_bytes: int) -> Record:
     """Seconds a byte. The JVM's figures leave out the driver's Python, which the ledger has."""
     from pyspark import StorageLevel
 
-    context, cores = spark.sparkContext, spark.sparkContext.defaultParallelism
+    context, cores = spark.sparkContext, machine()["cores"]
     noise = np.random.default_rng(0).bytes(n_bytes)  # which no codec shrinks
     results = context.range(_PARTS, numSlices=cores).map(
         lambda seed: np.random.default_rng(seed).bytes(n_bytes // _PARTS)

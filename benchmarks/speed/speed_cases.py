@@ -14,6 +14,7 @@ from benchmarks.shared.peers import PACKAGES
 from benchmarks.shared.stored_results import Record, machine
 from benchmarks.shared.suite import Case, Need, Options, Suite, installed
 from benchmarks.speed import connect_steps, floors, in_process_runs, spark_runs
+from benchmarks.speed.cost_model import WIDE_CORES
 from benchmarks.speed.handling import handling_costs
 from benchmarks.speed.memory_estimates import estimate_for_graph
 from benchmarks.speed.paired_cases import COMPARISONS, compare
@@ -58,8 +59,12 @@ def by_phase(workload: Workload, options: Options) -> Iterator[Record]:
 
 
 def for_the_model(workload: Workload, options: Options) -> Iterator[Record]:
-    run, n_bytes = next(by_phase(workload, options)), _HANDLED_BYTES // (QUICK_SHRINK if options.quick else 1)
-    yield {**run, "handling": handling_costs(_spark(options).session, n_bytes)}
+    spark = _spark(options, {"spark.default.parallelism": str(WIDE_CORES)})
+    run, n_bytes = (
+        spark.ours(workload, by_phase=True),
+        _HANDLED_BYTES // (QUICK_SHRINK if options.quick else 1),
+    )
+    yield {**run, "handling": handling_costs(spark.session, n_bytes)}
 
 
 def mllib(workload: Workload, options: Options) -> Iterator[Record]:
@@ -134,8 +139,9 @@ def _large_cases() -> Iterator[Case]:
     """Each in a fresh process. The run on 10M edges is made on both sides of the run on 100M."""
     yield _case("rdd", "uuid-10m", by_phase, "large")
     yield _case("rdd", "standard-10m", by_phase, "large")
-    yield _case("rdd", "standard-100m", for_the_model, "large")
+    yield _case("rdd", "standard-100m", by_phase, "large")
     yield _case("again", "standard-10m", by_phase, "large")
+    yield _case("wide", "standard-100m", for_the_model, "large")
     yield Case(connect_steps.CASE, connect_steps.connect_steps, topic="large")
     yield replace(_case("rdd", "standard-300m", by_phase, "large"), limits=3)
 

@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
 Array = NDArray[Any]
 
 _CHUNK = 1 << 16
+_CACHE_LINE = 64
+
+
+def on_cache_line(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """An empty array that begins on a cache line, so that a row that fits in one is in one."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + _CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % _CACHE_LINE :][:size].view(dtype).reshape(shape)
 
 
 def chunks(n: int, size: int = _CHUNK) -> list[slice]:

@@ -16,7 +16,8 @@ from dpl_spark.engines.building.census import merge, number_nodes
 from dpl_spark.engines.building.pieces import PIECE_ROWS, SLICE_ROWS, add_tallies, read_piece, require_edges
 from dpl_spark.engines.building.routing import Entries, Layout, assemble, route
 from dpl_spark.engines.building.totals import describe, row_totals
-from dpl_spark.engines.seam import Carried, EngineSettings, Graph, Shared, Traffic
+from dpl_spark.engines.node_rows import NodeRows, gathered
+from dpl_spark.engines.seam import EngineSettings, Graph, Traffic
 from dpl_spark.machine import one_blas_thread, usable_cores
 from dpl_spark.progress import Progress
 
@@ -47,8 +48,10 @@ class LocalEngine:
         self.traffic.append(Traffic(name, 0, 0, time.perf_counter() - started))
         return results
 
-    def share(self, array: Array) -> Shared:
-        return Carried(array)
+    def run_keeping(
+        self, name: str, task: Callable[[RowBlock], tuple[Array, T]], linked: NodeRows
+    ) -> tuple[NodeRows, list[T]]:
+        return gathered(self.run(name, task))
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

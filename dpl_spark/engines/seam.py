@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
+from dpl_spark.engines.node_rows import NodeRows
 
 if TYPE_CHECKING:
     from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
@@ -80,27 +81,6 @@ class Graph:
         return len(self.bounds) - 1
 
 
-class Shared(Protocol):
-    """An array that the tasks of several passes read."""
-
-    def load(self) -> Array:
-        """Call it in a task."""
-
-    def destroy(self) -> None: ...
-
-
-class Carried(NamedTuple):
-    """A `Shared` that travels inside every task, where nothing can be left on the executors."""
-
-    array: Array
-
-    def load(self) -> Array:
-        return self.array
-
-    def destroy(self) -> None:
-        pass
-
-
 class Engine(Protocol):
     """Holds a graph's row blocks until it is closed."""
 
@@ -117,8 +97,14 @@ class Engine(Protocol):
         keep each action under Spark's result limit.
         """
 
-    def share(self, array: Array) -> Shared:
-        """Send an array to the executors once, if the engine can. Closing the engine destroys it."""
+    def run_keeping(
+        self, name: str, task: Callable[[RowBlock], tuple[Array, T]], linked: NodeRows
+    ) -> tuple[NodeRows, list[T]]:
+        """As `run`, for a task that returns a row for each of its block's nodes, and a small result.
+
+        The rows are kept for later tasks, until they are destroyed or the engine is closed. They are about
+        as wide as those of `linked`, which alone the task may ask for its neighbours' rows.
+        """
 
     def close(self) -> None:
         """Free all that the engine cached, broadcast or staged. Safe to call twice."""

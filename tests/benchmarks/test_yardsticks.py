@@ -141,13 +141,17 @@ def test_the_cost_model_spreads_the_executors_work_and_neither_the_drivers_nor_a
         }
         return {"records": [record]}
 
-    text = cost_model({"rdd-standard-10m": run(10**6, 4), "rdd-standard-100m": run(10**7, 8)})
+    large = run(10**7, 8)
+    text = cost_model(
+        {"rdd-standard-10m": run(10**6, 4), "rdd-standard-100m": large, "wide-standard-100m": large}
+    )
 
     assert "4 passes on 1,000,000 nodes and 8 on 10,000,000, and is given 16." in text  # so 3 times the costs
-    assert "| the executors' work, over all their cores | 3.0 |" in text
-    assert "| shuffles, over all the executors' links | 1.0 |" in text
+    # Each of 64 partitions has 20/64 entries a node, and needs 1 - exp(-20/64) rows: 1.164 times fewer.
+    assert "| the executors' work, over all their cores | 3.3 |" in text
+    assert "| shuffles, over all the executors' links | 2.3 |" in text
     assert "| the driver's Python | 15.0 |" in text
     assert "| the driver's link | 6.0 |" in text
-    assert "| each executor's link, receiving the broadcasts | 3.0 |" in text
+    assert "| each executor's JVM, unpacking the broadcasts | 3.8 |" in text
     assert "| each Python worker, loading the broadcasts | 7.5 |" in text
     assert "| node numbers outgrow 32 bits | 21.47 billion |" in text

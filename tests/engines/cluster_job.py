@@ -19,6 +19,8 @@ def main():
     from dpl_spark import limits
     from dpl_spark.core.kernels.library import SWITCH
     from dpl_spark.datasets.planted import standard_graph
+    from dpl_spark.engines.on_spark.exchange import Exchanged
+    from dpl_spark.engines.on_spark.rdd import RddCluster
     from dpl_spark.fit import budget
     from dpl_spark.fit.driver import fit
     from dpl_spark.fit.fit_options import FitOptions
@@ -38,6 +40,7 @@ def main():
         expected = fit(engine, options, Progress(quiet=True))
 
     seen, limits.DRIVER_ID_BYTES = {}, 0  # so that the executors hold the ids too
+    limits.DRIVER_VECTOR_NODES, RddCluster.cores = 0, lambda _: 24  # and pass the vectors among themselves
     with (
         spark_session("local-cluster[2,1,1024]") as spark,
         opened(to_dataframe(spark, edges), "rdd", block_size=50, partitions=2) as engine,
@@ -50,14 +53,15 @@ def main():
             results = engine.run(name, lambda block: np.full(250_000, block.index, np.uint8), bytes_per_node)
             seen[name] = [int(result[-1]) for result in results] == list(range(12))
 
-        run, last = engine.run, len(engine.traffic) + 4
+        run, run_keeping, last = engine.run, engine.run_keeping, len(engine.traffic) + 4
 
-        def run_and_kill(*arguments, **keywords):
+        def run_and_kill(*arguments):
             if len(engine.traffic) == last:
                 os.kill(executors[0], signal.SIGKILL)
-            return run(*arguments, **keywords)
+                seen["exchanged"] = isinstance(arguments[-1], Exchanged)
+            return run_keeping(*arguments)
 
-        engine.run = run_and_kill
+        engine.run_keeping = run_and_kill
         found = fit(engine, options, Progress(quiet=True))
         seen["compiled kernels"] = found.kernels == "compiled"
         seen["executor lost"] = executors[0] not in dict(run("whereabouts", whereabouts))

@@ -70,6 +70,7 @@ def test_shipped_kernels_a_killed_executor_and_a_small_result_limit(tmp_path, ba
         "switched off by the driver",
         "announced",
         "surprise",
+        "exchanged",
         "executor lost",
         "same labels",
         "same ids",

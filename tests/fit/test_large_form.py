@@ -11,6 +11,7 @@ import pytest
 
 from dpl_spark.core import arrays
 from dpl_spark.core.kernels.packing import empty_vectors, pack, unpack
+from dpl_spark.engines import node_rows
 from dpl_spark.engines.local import LocalEngine
 from dpl_spark.fit import budget
 from dpl_spark.fit.starts import iteration
@@ -23,6 +24,7 @@ from tests.fit.graphs import fitted, many_communities
 def no_budget(on_the_engine, monkeypatch):
     monkeypatch.setattr(budget, "_TERM_BYTES", 0)
     monkeypatch.setattr(iteration, "_DRAWN_ROWS", 2000)
+    monkeypatch.setattr(node_rows, "HEAD_ROWS", 2000)
 
 
 def faint_graph(n, k, degree, signal):

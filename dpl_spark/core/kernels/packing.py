@@ -11,22 +11,19 @@ from functools import cache
 
 import numpy as np
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, on_cache_line
 from dpl_spark.core.kernels.library import MOST_COLUMNS, call, is_compiled, plain
 
 COARSE_GROUP = 8  # a coarse row has a multiple of so many columns
 
-_CACHE_LINE = 64
 _LOWEST_UNIT = (127 - 52) << 2  # a unit is the exponent of a float32 and its next two bits, from 2^-52 up
 _UNITS = ((np.arange(256, dtype=np.uint32) + _LOWEST_UNIT) << 21).view(np.float32)
 
 
 def empty_vectors(n_rows: int, columns: int, coarse: bool) -> Array:
-    """Room for packed vectors. It begins on a cache line, so that a row that fits in one is in one."""
     if coarse:
-        return np.empty((n_rows, row_bytes(columns, coarse)), np.uint8)
-    room = np.empty(n_rows * columns + _CACHE_LINE, np.uint16)
-    return room[-room.ctypes.data % _CACHE_LINE // 2 :][: n_rows * columns].reshape(n_rows, columns)
+        return on_cache_line((n_rows, row_bytes(columns, coarse)), np.uint8)
+    return on_cache_line((n_rows, columns), np.uint16)
 
 
 def row_bytes(columns: int, coarse: bool) -> int:

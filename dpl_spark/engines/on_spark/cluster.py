@@ -6,13 +6,13 @@ import pickle
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.engines.seam import Shared
+from dpl_spark.engines.node_rows import Shared
 from dpl_spark.spark.pickling import unpickle
 
 if TYPE_CHECKING:
@@ -84,6 +84,20 @@ class Cluster(Protocol[Kept]):
 
     def close(self) -> None:
         """Free all that is left."""
+
+
+@runtime_checkable
+class Colocating(Cluster[Kept], Protocol[Kept]):
+    """One that can read partitions of the same number side by side. DataFrames lose that in `mapInArrow`."""
+
+    def together(self, *records: Kept) -> Kept:
+        """Partition i has the partitions i of all these in turn, and the keys of the last. None moves."""
+
+    def derive(self, records: Kept, step: Step, inbound: tuple[Kept, Step] | None = None) -> Kept:
+        """Keep what `step` makes of each partition.
+
+        It first gets the records that the step of `inbound` makes for it, with a partition as their key.
+        """
 
 
 def pack(records: Iterable[Record], fragment_bytes: int | None = None) -> Iterator[Fragment]:

@@ -20,6 +20,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructType
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.engines.node_rows import Carried, Shared
 from dpl_spark.engines.on_spark.broadcasts import SharedArrays, beside, shipper
 from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, RowMaker, Scan, Step, pack, unpack
 from dpl_spark.engines.on_spark.fragment_rows import (
@@ -31,7 +32,6 @@ from dpl_spark.engines.on_spark.fragment_rows import (
 )
 from dpl_spark.engines.on_spark.result_limits import action_budget
 from dpl_spark.engines.on_spark.staging import Stage
-from dpl_spark.engines.seam import Carried, Shared
 from dpl_spark.errors import DplSparkError
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import first_line

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -17,13 +17,15 @@ from dpl_spark.engines.building.lookup import Numbering
 from dpl_spark.engines.building.pieces import add_tallies, require_edges
 from dpl_spark.engines.building.routing import INPUT_CHANGED, Layout
 from dpl_spark.engines.building.totals import describe, row_totals
+from dpl_spark.engines.node_rows import NodeRows, gathered
 from dpl_spark.engines.on_spark import steps
-from dpl_spark.engines.on_spark.cluster import Cluster, Kept, Record, Step
+from dpl_spark.engines.on_spark.cluster import Cluster, Colocating, Kept, Record, Step
 from dpl_spark.engines.on_spark.collecting import collect
+from dpl_spark.engines.on_spark.exchange import Exchange, exchange_pays
 from dpl_spark.engines.on_spark.placement import place, waves
 from dpl_spark.engines.on_spark.shard_store import ShardStore
 from dpl_spark.engines.on_spark.sharded_census import ShardedCensus
-from dpl_spark.engines.seam import EngineSettings, Graph, Shared, Traffic
+from dpl_spark.engines.seam import EngineSettings, Graph, Traffic
 from dpl_spark.errors import DplSparkError
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import plain_errors
@@ -54,6 +56,7 @@ class SparkEngine(Generic[Kept]):
         self._cores = cache(cluster.cores)  # first asked after the read, when the executors have started
         self._blocks: Kept | None = None
         self._store: ShardStore | None = None
+        self._exchange: Exchange[Kept] | None = None
         try:
             with plain_errors():
                 self.graph = self._build(edges, settings, progress)
@@ -64,19 +67,21 @@ class SparkEngine(Generic[Kept]):
     def run(self, name: str, task: Callable[[RowBlock], T], bytes_per_node: float = 8) -> list[T]:
         if self._blocks is None:
             raise ValueError("the engine is closed")
-        sizes = np.diff(self._layout.bundle_bounds) * bytes_per_node
         step = partial(steps.run_task, task)
-        results = dict(self._collect(name, self._blocks, step, waves(sizes, self._wave_bytes)))
-        if len(results) != len(self._layout.bounds) - 1:
-            raise DplSparkError(INPUT_CHANGED)
-        return [results[index] for index in range(len(results))]
+        if self._exchange:
+            return self._exchange.run(name, step, bytes_per_node)
+        return self._by_block(name, self._blocks, step, bytes_per_node)
 
-    def share(self, array: Array) -> Shared:
+    def run_keeping(
+        self, name: str, task: Callable[[RowBlock], tuple[Array, T]], linked: NodeRows
+    ) -> tuple[NodeRows, list[T]]:
         with plain_errors():
-            return self._cluster.share(array)
+            if self._exchange:
+                return self._exchange.run_keeping(name, task, linked)
+            return gathered(self.run(name, task, linked.head[:1].nbytes), self._cluster.share)
 
     def close(self) -> None:
-        store, self._store, self._blocks = self._store, None, None
+        store, self._store, self._blocks, self._exchange = self._store, None, None, None
         try:
             if store:
                 store.release()
@@ -122,7 +127,10 @@ class SparkEngine(Generic[Kept]):
             del numbering, counts
             totals = self.run("split into blocks", row_totals, 4 + 4 * layout.directed + 8 * weighted)
             cluster.free(pinned)
-            return describe(nodes, layout, tally, totals, settings.bipartite)
+            graph = describe(nodes, layout, tally, totals, settings.bipartite)
+        if isinstance(cluster, Colocating) and exchange_pays(graph, self._cores):
+            self._exchange = Exchange(cluster, self._blocks, layout, places, self._by_block)
+        return graph
 
     def _read(self, pinned: Kept) -> tuple[list[steps.Receipt], list[Census]]:
         """Every partition's receipt, and what came along of the census."""
@@ -174,6 +182,14 @@ class SparkEngine(Generic[Kept]):
                 f"{largest / 2**30:.1f} GB in one; lower --block-size, or use --engine rdd"
             )
         return place(sizes, partitions, self._cores, largest)
+
+    def _by_block(self, name: str, records: Kept, step: Step, bytes_per_node: float) -> list[Any]:
+        """The results of a step on records of bundles, which gives one for each block."""
+        sizes = np.diff(self._layout.bundle_bounds) * bytes_per_node
+        results = dict(self._collect(name, records, step, waves(sizes, self._wave_bytes)))
+        if len(results) != len(self._layout.bounds) - 1:
+            raise DplSparkError(INPUT_CHANGED)
+        return [results[index] for index in range(len(results))]
 
     def _collect(self, name: str, records: Kept, step: Step, runs: list[range]) -> list[Record]:
         results: list[Record] = []

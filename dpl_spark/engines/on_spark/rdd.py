@@ -7,7 +7,8 @@ import pickle
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ _AS_THEY_ARE = StorageLevel(useDisk=True, useMemory=True, useOffHeap=False, dese
 class Cached:
     fragments: RDD[Fragment]
     places: Array | None  # the partition of each key, where a shuffle has fixed it
+    moved: RDD[Any] | None = None  # a shuffle whose files go when these records are freed
 
 
 @dataclass
@@ -91,15 +93,19 @@ class RddCluster:
     def shuffle(
         self, records: Cached, before: Step, places: Array, after: Step, for_passes: bool = False
     ) -> Cached:
-        # Spark needs both steps again if it loses a partition, so they last until the engine is closed.
-        first, second = self._ship(before), self._ship(after)
-        self._cleanup.callback(first.destroy)
-        self._cleanup.callback(second.destroy)
-        addressed = records.fragments.mapPartitions(partial(_address, first, places.tolist()))
-        moved = addressed.partitionBy(int(places.max()) + 1, int)
+        moved = self._moved(records, before, places)
         self._cleanup.callback(self._remove_shuffle_files, moved)
-        built = moved.values().mapPartitions(partial(_run_step, second, None, _STORED_FRAGMENT_BYTES))
-        return self._keep("blocks", built, places)
+        return self._keep("blocks", self._stepped(_without_addresses(moved), after), places)
+
+    def together(self, *records: Cached) -> Cached:
+        return Cached(reduce(RDD.union, (each.fragments for each in records)), records[-1].places)
+
+    def derive(self, records: Cached, step: Step, inbound: tuple[Cached, Step] | None = None) -> Cached:
+        rdd, moved = records.fragments, None
+        if inbound:
+            moved = self._moved(*inbound, np.arange(rdd.getNumPartitions()))
+            rdd = _without_addresses(moved).union(rdd)
+        return self._keep("vectors", self._stepped(rdd, step), records.places, moved)
 
     @contextmanager
     def collector(self, records: Cached, step: Step) -> Iterator[RddCollector]:
@@ -127,6 +133,8 @@ class RddCluster:
     def free(self, records: Cached) -> None:
         with suppress(Py4JError):  # the session has stopped
             records.fragments.unpersist(blocking=self._jobs.all_finished)
+        if records.moved is not None:
+            self._remove_shuffle_files(records.moved)
 
     def close(self) -> None:
         self._cleanup.close()
@@ -147,8 +155,24 @@ class RddCluster:
             schema = pa.schema(f.with_type(pa.large_binary()) if f.type == pa.binary() else f for f in schema)
         return messages.map(partial(_read_batch, schema))
 
-    def _keep(self, name: str, rdd: RDD[Fragment], places: Array | None) -> Cached:
-        cached = Cached(rdd.setName(f"dpl-spark {name}").persist(_AS_THEY_ARE), places)
+    def _lasting(self, step: Step) -> Shipped:
+        """Spark needs it again if it loses a partition, so it lasts until the engine is closed."""
+        shipped = self._ship(step)
+        self._cleanup.callback(shipped.destroy)
+        return shipped
+
+    def _moved(self, records: Cached, step: Step, places: Array) -> RDD[tuple[int, Fragment]]:
+        addressed = records.fragments.mapPartitions(partial(_address, self._lasting(step), places.tolist()))
+        return addressed.partitionBy(int(places.max()) + 1, int)
+
+    def _stepped(self, rdd: RDD[Fragment], step: Step) -> RDD[Fragment]:
+        run = partial(_run_step, self._lasting(step), None, _STORED_FRAGMENT_BYTES)
+        return rdd.mapPartitions(run, preservesPartitioning=True)
+
+    def _keep(
+        self, name: str, rdd: RDD[Fragment], places: Array | None, moved: RDD[Any] | None = None
+    ) -> Cached:
+        cached = Cached(rdd.setName(f"dpl-spark {name}").persist(_AS_THEY_ARE), places, moved)
         self._cleanup.callback(self.free, cached)
         return cached
 
@@ -195,6 +219,11 @@ def _address(
     step: Shipped, places: list[int], fragments: Iterable[Fragment]
 ) -> Iterator[tuple[int, Fragment]]:
     return ((places[fragment[0]], fragment) for fragment in pack(step.load()(unpack(fragments))))
+
+
+def _without_addresses(moved: RDD[tuple[int, Fragment]]) -> RDD[Fragment]:
+    """A union of RDDs that share a partitioner joins their partitions one by one, so it is kept."""
+    return moved.mapPartitions(partial(map, itemgetter(1)), preservesPartitioning=True)
 
 
 def _run_step(

@@ -14,7 +14,8 @@ from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import is_compiled, is_switched_off, switched_off
 from dpl_spark.core.pooled import Part, Pooled, count_part, sampled
 from dpl_spark.core.weights import Weighing
-from dpl_spark.engines.seam import Carried, Engine, Shared
+from dpl_spark.engines.node_rows import NodeRows, gathered
+from dpl_spark.engines.seam import Engine
 from dpl_spark.fit import budget
 from dpl_spark.machine import in_threads, usable_cores
 from dpl_spark.progress import Progress
@@ -40,13 +41,14 @@ class OnEngine:
 
     def run(self, name: str, task: Callable[[RowBlock], T], bytes_per_node: float = 8) -> list[T]:
         shipped = partial(_on_block, task, self.weighing, is_switched_off())
-        results, compiled = zip(*self.engine.run(name, shipped, bytes_per_node), strict=True)
-        self.compiled.update(compiled)
-        self.progress.tick(name)
-        return list(results)
+        return self._noted(name, self.engine.run(name, shipped, bytes_per_node))
 
-    def share(self, array: Array) -> Shared:
-        return self.engine.share(array)
+    def run_keeping(
+        self, name: str, task: Callable[[RowBlock], tuple[Array, T]], linked: NodeRows
+    ) -> tuple[NodeRows, list[T]]:
+        shipped = partial(_rows_apart, partial(_on_block, task, self.weighing, is_switched_off()))
+        rows, results = self.engine.run_keeping(name, shipped, linked)
+        return rows, self._noted(name, results)
 
     def count(self, labels: Array, k: int) -> Pooled:
         return self.count_and_run("count", labels, k, None, 0)[0]
@@ -61,6 +63,11 @@ class OnEngine:
         both = partial(_count_and_run, narrow(labels, k), k, most, task)
         parts, results = zip(*self.run(name, both, bytes_per_node + part_bytes), strict=True)
         return Pooled.of(parts, label_sums(labels, k)), list(results)
+
+    def _noted(self, name: str, results: list[tuple[T, bool]]) -> list[T]:
+        self.compiled.update(compiled for _, compiled in results)
+        self.progress.tick(name)
+        return [result for result, _ in results]
 
 
 @dataclass(frozen=True)
@@ -92,8 +99,10 @@ class Held:
         entries = len(self.rows.indices)
         return self._run(name, task, max(-(-entries // _ENTRIES_AT_ONCE), min(self._most_threads, _PIECES)))
 
-    def share(self, array: Array) -> Shared:
-        return Carried(array)
+    def run_keeping(
+        self, name: str, task: Callable[[RowBlock], tuple[Array, T]], linked: NodeRows
+    ) -> tuple[NodeRows, list[T]]:
+        return gathered(self.run(name, task))
 
     def count(self, labels: Array, k: int) -> Pooled:
         # Few pieces, since each sends its own copy of the cells.
@@ -122,6 +131,13 @@ def _on_block(
 ) -> tuple[T, bool]:
     with switched_off(kernels_off):
         return task(weighing(block) if weighing else block), is_compiled()
+
+
+def _rows_apart(
+    task: Callable[[RowBlock], tuple[tuple[Array, T], bool]], block: RowBlock
+) -> tuple[Array, tuple[T, bool]]:
+    (rows, result), compiled = task(block)
+    return rows, (result, compiled)
 
 
 def _count_and_run(

@@ -40,7 +40,6 @@ def _singular_vectors(search: Search, columns: int, dimensions: int) -> Embeddin
         iteration.advance("roles", scalings[way], 1.0)
     earlier = iteration.current
     iteration.advance("roles", scalings[_IN], 1.0)
-    iteration.close()
     undamped = np.linalg.inv(iteration.damping)
     squares, rotation = np.linalg.eigh(undamped.T @ iteration.gram @ undamped)
     leading, lengths = undamped @ rotation[:, -dimensions:], np.sqrt(np.maximum(squares[-dimensions:], 0))

@@ -26,6 +26,7 @@ def spectral_start(search: Search, unless_crowded: bool) -> dict[str, Array]:
     spectrum = leading_spectrum(search, columns, given, unless_crowded)
     outliers, columns = spectrum.n_outliers, len(spectrum.values)
     if unless_crowded and outliers == columns:
+        spectrum.term.destroy()
         return {"complete": np.array(False)}
 
     signals = max(2, outliers if search.is_small else spectrum.n_emerging)
@@ -41,7 +42,7 @@ def _explains(labeling: Labeling, spectrum: Spectrum) -> bool:
 
     Two communities under one label would leave a direction that the labels do not follow.
     """
-    points = spectrum.embedding(labeling.k).points(slice(_SAMPLE))  # nodes are in random order
+    points = spectrum.embedding(labeling.k).points(slice(_SAMPLE))
     n = len(points)
     members = membership(labeling.labels[:n], labeling.k)
     sums = members @ points

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpl_spark.core.arrays import Array
+from dpl_spark.engines.node_rows import NodeRows
 from dpl_spark.fit import budget
 from dpl_spark.fit.search.state import Search
 from dpl_spark.fit.starts.embedding import Embedding, View
@@ -24,13 +25,14 @@ class Spectrum:
     """Of A scaled on both sides by (degree + mean degree)^-1/2 (Qin and Rohe 2013)."""
 
     values: Array  # (columns,) largest in size first, as multiples of the largest that noise would give
-    packed: Array  # (nodes, columns) a basis of their vectors, each row up to a positive factor
+    n_nodes: int
+    term: NodeRows  # (nodes, columns) a basis of their vectors, each row up to a positive factor
     rotation: Array  # (columns, columns) from that basis to the vectors
 
     @property
     def n_outliers(self) -> int:
         """How many eigenvalues stand clear of the noise: about one for each community."""
-        return _count_outliers(self.values, len(self.packed))
+        return _count_outliers(self.values, self.n_nodes)
 
     @property
     def n_emerging(self) -> int:
@@ -38,7 +40,7 @@ class Spectrum:
         return int(np.count_nonzero(np.abs(self.values) > _EMERGING))
 
     def embedding(self, dimensions: int) -> Embedding:
-        return Embedding([View(self.packed, self.rotation[:, :dimensions])])
+        return Embedding([View(self.term, self.rotation[:, :dimensions])])
 
 
 def leading_spectrum(search: Search, columns: int, wanted: int | None, until_crowded: bool) -> Spectrum:
@@ -66,11 +68,12 @@ def leading_spectrum(search: Search, columns: int, wanted: int | None, until_cro
         crowded = until_crowded and _count_outliers(values, n) == n_values
         if crowded or _settled(earlier, values, step, n, wanted):
             break
-    iteration.close()
+    if iteration.previous:
+        iteration.previous.destroy()
     # The last product is one more step, already paid for. Its vectors are brought back to equal lengths.
     rotation = np.linalg.solve(iteration.damping, rotation)
     lengths = np.sqrt(np.maximum(np.diag(rotation.T @ iteration.gram @ rotation), 1e-30))
-    return Spectrum(values, iteration.current, rotation / lengths)
+    return Spectrum(values, n, iteration.current, rotation / lengths)
 
 
 def _noise_edge(strength: Array, mean: float) -> float:
