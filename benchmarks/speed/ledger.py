@@ -65,7 +65,7 @@ class _Ledger:
             self.charge(name)
 
         counted: list[tuple[type, str, str, Callable[..., float]]] = [
-            (SparkEngine, "run", "passes", lambda *_: 1),
+            (SparkEngine, "_by_block", "passes", lambda *_: 1),
             (spark_context, "broadcast", "broadcast", lambda made, *_: os.path.getsize(made._path)),
             (socket.SocketIO, "readinto", "collected", lambda size, *_: size or 0),
             (socket.SocketIO, "write", "streamed", lambda size, *_: size or 0),
