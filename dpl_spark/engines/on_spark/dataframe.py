@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import uuid
+from base64 import b64decode
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -88,8 +89,10 @@ class FrameCollector:
         results = self.step.run(wanted, FRAGMENT_BYTES)
         if is_connect(results):
             return list(from_batches(to_table(results).to_batches()))
-        # Classic Spark's way to Arrow would wait for the job to end, even when it is interrupted.
-        return [(key, last, data) for key, last, data in results.collect()]
+        # Classic Spark's way to Arrow would wait for the job to end, even when it is interrupted. Its other
+        # way pickles bytes one by one, and ASCII text at once.
+        rows = results.selectExpr("key", "last", "base64(data)").collect()
+        return [(key, last, b64decode(text)) for key, last, text in rows]
 
 
 class FrameCluster:
@@ -106,6 +109,7 @@ class FrameCluster:
         self._shared = SharedArrays(self._broadcast) if self._broadcast else None
         self._stage = None if scratch_dir is None else Stage(spark, str(scratch_dir), progress)
         self.folder = self._stage.folder if self._stage else None
+        self._cell_bytes = None if self._stage else _CELL_BYTES  # a file may be split at any row
         if self._stage:
             self._cleanup.callback(self._stage.remove)
 
@@ -125,13 +129,13 @@ class FrameCluster:
         return min(action_budget(self.spark), 128 << 20)  # the server's heap is unknown
 
     def scan(self, edges: DataFrame, scan: Scan) -> Stored:
-        return self._keep(_map(edges, partial(_run_scan, scan)), None)
+        return self._keep(_map(edges, partial(_run_scan, scan, self._cell_bytes)), None)
 
     def shuffle(
         self, records: Stored, before: Step, places: Array, after: Step, for_passes: bool = False
     ) -> Stored:
         moved = _moved(self._ship(before, self._cleanup).run(records.frame, None), places)
-        cell_bytes = _CELL_BYTES if for_passes and not self._stage else None  # a file may be split at any row
+        cell_bytes = self._cell_bytes if for_passes else None
         return self._keep(self._ship(after, self._cleanup).run(moved, None, cell_bytes), range(len(places)))
 
     @contextmanager
@@ -289,8 +293,10 @@ def _call_loaded(load: Any, batches: Iterable[Any]) -> Any:
     return load()(batches)
 
 
-def _run_scan(scan: Scan, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    return to_batches(pack(scan(iter(batches))))
+def _run_scan(
+    scan: Scan, cell_bytes: int | None, batches: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    return to_batches(pack(scan(iter(batches))), cell_bytes)
 
 
 def _run_step(
