@@ -174,7 +174,7 @@ def test_each_option_is_timed_beside_the_plain_fit(suite, tmp_path):
 @pytest.mark.slow
 @pytest.mark.spark
 def test_a_run_on_spark_is_accounted_for_by_process_and_by_phase_and_feeds_the_model(suite, tmp_path):
-    results = suite("speed", "rdd-standard-10m", "rdd-standard-100m", "--repeat-under", 0)
+    results = suite("speed", "rdd-standard-10m", "rdd-standard-100m", "wide-*", "--repeat-under", 0)
 
     (run,) = results["rdd-standard-100m"]["records"]
     assert set(run["cpu"]) == {"driver", "jvm", "workers"}
