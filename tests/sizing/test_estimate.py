@@ -114,7 +114,7 @@ def test_a_driver_in_client_mode_is_held_to_its_machine_and_not_to_a_container()
     settings = {**estimate_memory(BIG).settings, "spark.master": "yarn", "spark.driver.memoryOverhead": "384"}
     assert warnings(BIG, settings) == []
     with pytest.raises(DplSparkError, match="larger machine"):
-        warnings(BIG, settings, machine=2 * GB)
+        warnings(BIG, settings, machine=estimate_memory(BIG).driver_python // 3)
 
 
 def test_a_tight_container_gets_a_warning_and_not_a_refusal():
