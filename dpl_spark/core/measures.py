@@ -125,7 +125,7 @@ def _log_choices(n: int, chosen: Array) -> Array:
 
 def _contingency(first: Array, second: Array) -> tuple[Array, Array, Array]:
     """The nodes of each label on either side, and of each pair of labels that has any."""
-    rows, columns = _numbered(first), _numbered(second)
+    rows, columns = _numbered(np.asarray(first)), _numbered(np.asarray(second))
     row_sizes, column_sizes = label_sums(rows), label_sums(columns)
     cells = overlaps(rows, columns, len(column_sizes))[2]
     return row_sizes[row_sizes > 0], column_sizes[column_sizes > 0], cells
