@@ -1,11 +1,16 @@
 """All that version 0.1.0 offered still holds. A later release may add to it, and never take from it."""
 
 import json
+import os
+import platform
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+from tests.conftest import ROOT
 from tests.release import surface
 
 SAVED = Path(__file__).parent / "saved"
@@ -57,6 +62,21 @@ def test_saved_pipelines_import_their_stages_by_the_same_names(path):
     assert _public_name(getattr(import_module(module), name)) == path
 
 
+PRINT_PAPER_LABELS = """
+import json
+from tests.release import surface
+print(json.dumps({surface.name_of(run): surface.paper_labels(run) for run in surface.PAPER_RUNS}))
+"""
+
+
+@pytest.fixture(scope="module")
+def paper_labels():
+    """The paper's start can turn on BLAS's rounding, in the release too. The stored labels are of AVX2."""
+    kernels = {"OPENBLAS_CORETYPE": "Haswell"} if platform.machine() == "x86_64" else {}
+    command = [sys.executable, "-c", PRINT_PAPER_LABELS]
+    return json.loads(subprocess.check_output(command, cwd=ROOT, env=os.environ | kernels))
+
+
 @pytest.mark.parametrize("run", surface.PAPER_RUNS, ids=surface.name_of)
-def test_the_papers_algorithm_keeps_its_labels(run):
-    assert surface.paper_labels(run) == PAPER_LABELS[surface.name_of(run)]
+def test_the_papers_algorithm_keeps_its_labels(paper_labels, run):
+    assert paper_labels[surface.name_of(run)] == PAPER_LABELS[surface.name_of(run)]
