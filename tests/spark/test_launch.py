@@ -97,3 +97,8 @@ def test_a_session_that_we_started_lasts_until_its_last_user_is_done(tmp_path):
     (tmp_path / "spark-defaults.conf").write_text("spark.ui.enabled false\n")
     output = subprocess.check_output([sys.executable, "-c", STARTS_AND_LENDS], text=True, timeout=600)
     assert output.strip() == "[True] None"
+
+
+def test_the_tests_can_fork_as_pyspark_does_beside_a_connect_client(connect_spark):
+    assert connect_spark.range(1).count() == 1
+    assert {subprocess.call(["true"], preexec_fn=lambda: None) for _ in range(100)} == {0}
