@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from benchmarks.paper.paper_methods import PAPER_ROUNDS, Trial
 from benchmarks.shared.stored_results import Record
+from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
+from dpl_spark.engines.node_rows import NodeRows
 from dpl_spark.engines.opening import open_engine
 from dpl_spark.engines.seam import Engine, EngineSettings
 from dpl_spark.fit.fit_options import FitOptions
@@ -31,6 +33,11 @@ class RandomSplitting:
     def run(self, name: str, task: Callable[[RowBlock], T], bytes_per_node: float = 8) -> list[T]:
         return self._whole.run(name, lambda block: task(_own_edges(block)), bytes_per_node)
 
+    def run_keeping(
+        self, name: str, task: Callable[[RowBlock], tuple[Array, T]], linked: NodeRows
+    ) -> tuple[NodeRows, list[T]]:
+        return self._whole.run_keeping(name, lambda block: task(_own_edges(block)), linked)
+
     def close(self) -> None:
         self._whole.close()
 
@@ -41,7 +48,7 @@ def ablation(trial: Trial, block_size: int) -> Iterator[Record]:
     progress = Progress(quiet=True)
     with closing(open_engine("local", trial.graph.table(), settings, progress)) as whole:
         start = papers_start(Search(whole, options, progress))
-        engines: dict[str, Any] = {"block-wise": whole, "random": RandomSplitting(whole)}
+        engines: dict[str, Engine] = {"block-wise": whole, "random": RandomSplitting(whole)}
         for splitting, engine in engines.items():
             for rounds in (1, PAPER_ROUNDS):
                 search = Search(engine, replace(options, max_rounds=rounds), progress)

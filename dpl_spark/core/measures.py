@@ -12,10 +12,11 @@ import numpy as np
 from scipy import sparse
 from scipy.special import entr, gammaln
 
-from dpl_spark.core.arrays import Array, label_sums, overlaps
+from dpl_spark.core.arrays import Array, chunks, label_sums, overlaps
 
 BlockCounts = Any  # (K, K), dense or sparse; SciPy's sparse arrays have no type annotations
 
+_CELLS_AT_ONCE = 1 << 16
 _TAIL_NATS = 36  # overlaps whose chances add up to less than e^-36 are lost in rounding
 
 
@@ -60,9 +61,16 @@ def block_density(block_counts: BlockCounts, sizes: Array, dst_sizes: Array | No
     if not sparse.issparse(block_counts):
         return _ratio(block_counts, ordered_pairs(sizes) if dst_sizes is None else np.outer(starts, ends))
     density = sparse.csr_array(block_counts, dtype=np.float64, copy=True)
-    rows, columns = np.repeat(np.arange(len(sizes)), np.diff(density.indptr)), density.indices
-    loops = (rows == columns) & (dst_sizes is None)
-    density.data = _ratio(density.data, starts[rows] * (ends[columns] - loops))
+    for rows in chunks(len(sizes), max(1, _CELLS_AT_ONCE * len(sizes) // max(density.nnz, 1))):
+        bounds = density.indptr[rows.start : rows.stop + 1]
+        cells, own = (
+            slice(bounds[0], bounds[-1]),
+            np.repeat(np.arange(rows.start, rows.stop), np.diff(bounds)),
+        )
+        loops = (own == density.indices[cells]) & (dst_sizes is None)
+        density.data[cells] = _ratio(
+            density.data[cells], starts[own] * (ends[density.indices[cells]] - loops)
+        )
     return density
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,12 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array, membership
+from dpl_spark.core.arrays import Array, chunks, membership
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.hashing import node_uniforms
 from dpl_spark.core.kernels.sums import collapse, row_of_entry
 
 _DENSE_K = 128  # up to here NumPy's dense arithmetic costs less than a call to SciPy
+_MANY_CELLS = 1 << 20
+
+_last_linked: list[weakref.ref[Pooled]] = []
 
 
 class Part(NamedTuple):
@@ -94,11 +98,17 @@ class Pooled:
     def k(self) -> int:
         return len(self.sizes)
 
+    @property
+    def is_large(self) -> bool:
+        return len(self.upper.indices) > _MANY_CELLS
+
     @cached_property
     def links(self) -> RowBlock:
         """O without its diagonal, with sorted columns: the graph with each label collapsed to one node."""
         if self.k <= _DENSE_K:
             return _from_dense(self._dense_between)
+        if self.is_large:
+            _drop_other_links(self)
         upper = as_matrix(self.upper, self.k)
         return _from_matrix(upper + upper.T.tocsr())
 
@@ -170,6 +180,14 @@ class Pooled:
         return Pooled(inside, volumes, sizes.astype(np.int64), upper, self.exact, flow)
 
 
+def _drop_other_links(pooled: Pooled) -> None:
+    """A fit holds several labelings, and `links` is two thirds of each. So only one large one is cached."""
+    for other in filter(None, (last() for last in _last_linked)):
+        for name in ("links", "ways"):
+            vars(other).pop(name, None)
+    _last_linked[:] = [weakref.ref(pooled)]
+
+
 def count_part(labels: Array, k: int, block: RowBlock) -> Part:
     if block.splits is None:
         return Part(*collapse(block, labels, k))
@@ -231,7 +249,10 @@ def _add_up(parts: Sequence[Part], labels: Array, k: int) -> RowBlock:
     indptr = np.append(0, np.cumsum(lengths)).astype(np.int32 if len(cells) < 2**31 else np.int64)
     lower = sparse.csr_array((cells, columns, indptr), shape=(len(labels), k)).tocsc()
     del columns, cells
-    upper = sparse.csc_array((lower.data, labels.take(lower.indices), lower.indptr), shape=(k, k)).tocsr()
+    for part in chunks(lower.nnz):
+        lower.indices[part] = labels.take(lower.indices[part])
+    upper = sparse.csc_array((lower.data, lower.indices, lower.indptr), shape=(k, k)).tocsr()
+    del lower
     upper.sum_duplicates()
     return _from_matrix(upper)
 

@@ -151,7 +151,11 @@ def _sum_xlogx(counts: Array) -> float:
 
 def _stirling_gap(counts: Array) -> float:
     """The sum of log(c!) - c log c + c, by Gosper's formula, which is within 0.004 for any count."""
-    return float(np.log(np.pi * (2 * counts[counts > 0] + 1 / 3)).sum() / 2)
+    terms = counts[counts > 0].astype(np.float64, copy=False)  # in place from here: there may be millions
+    terms *= 2
+    terms += 1 / 3
+    terms *= np.pi
+    return float(np.log(terms, out=terms).sum() / 2)
 
 
 def _log_ways(items: float, boxes: float) -> float:

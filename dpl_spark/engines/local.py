@@ -18,7 +18,7 @@ from dpl_spark.engines.building.routing import Entries, Layout, assemble, route
 from dpl_spark.engines.building.totals import describe, row_totals
 from dpl_spark.engines.node_rows import NodeRows, gathered
 from dpl_spark.engines.seam import EngineSettings, Graph, Traffic
-from dpl_spark.machine import one_blas_thread, usable_cores
+from dpl_spark.machine import one_blas_thread, release_memory, usable_cores
 from dpl_spark.progress import Progress
 
 T = TypeVar("T")
@@ -59,6 +59,8 @@ class LocalEngine:
 
     def _build(self, edges: pa.Table, settings: EngineSettings, progress: Progress) -> Graph:
         with progress.phase("ids"):
+            if len(edges) > PIECE_ROWS:
+                release_memory()  # a reader's buffers are larger than the table
             read = list(self._pool.map(read_piece, self._cut(edges)))
             tally = add_tallies(tally for _, _, tally in read)
             require_edges(tally)

@@ -69,6 +69,8 @@ class Repeated:
 
     def linked(self, block: RowBlock) -> tuple[Array, RowBlock]:
         period = len(self.pattern)  # NumPy divides by one number far faster than it takes a remainder
+        if block.indices.max(initial=0) < period:
+            return self.pattern, block
         return self.pattern, replace(block, indices=block.indices - block.indices // period * period)
 
     def destroy(self) -> None:
@@ -103,4 +105,5 @@ def gathered(
     whole = on_cache_line((sum(len(rows) for rows, _ in results), *first.shape[1:]), first.dtype)
     np.concatenate([rows for rows, _ in results], out=whole)
     results.clear()
-    return Gathered(share(whole), whole[:HEAD_ROWS].copy()), rest
+    head = whole if len(whole) <= HEAD_ROWS else whole[:HEAD_ROWS].copy()  # a view would keep all the rows
+    return Gathered(share(whole), head), rest

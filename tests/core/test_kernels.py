@@ -23,7 +23,6 @@ def random_block(seed, n=50):
 @pytest.mark.parametrize("coarse", [False, True])
 def test_a_product_is_the_same_however_rows_are_cut(chunk_cells, coarse, monkeypatch):
     monkeypatch.setenv("DPL_SPARK_KERNELS", "numpy")
-    monkeypatch.setattr(products, "_CACHED_CELLS", 0)
     monkeypatch.setattr(products, "_CHUNK_CELLS", chunk_cells)
     dense, block = random_block(0)
     packed = pack(np.random.RandomState(1).rand(50, 8), empty_vectors(50, 8, coarse))

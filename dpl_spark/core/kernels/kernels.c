@@ -466,9 +466,9 @@ EXPORT VECTORISED void pack_coarse(const double *values, int64_t n_rows, int64_t
     else coarsen(values, n_rows, columns, out);
 }
 
-INLINE void add_coarse(float *restrict sums, const uint8_t *restrict vector, int64_t columns, float weight) {
+INLINE void add_multiples(float *restrict sums, const uint8_t *restrict vector, int64_t columns,
+                          float factor) {
     static const uint32_t SHIFTS[8] = {28, 24, 20, 16, 12, 8, 4, 0};
-    float factor = weight * unit_of(vector[columns / 2]);
     for (int64_t first = 0; first < columns; first += 8, vector += 4) {
         uint32_t word = vector[0] | vector[1] << 8 | vector[2] << 16 | (uint32_t)vector[3] << 24;
         ROLLED for (int64_t i = 0; i < 8; i++)
@@ -480,9 +480,9 @@ INLINE void widen(const uint8_t *packed, const double *factors, int64_t n_rows, 
                   double *restrict out) {
     for (int64_t row = 0; row < n_rows; row++, packed += columns / 2 + 1, out += columns) {
         float values[MOST_COLUMNS];
-        double factor = factors ? factors[row] : 1;
+        double factor = unit_of(packed[columns / 2]) * (factors ? factors[row] : 1);
         for (int64_t i = 0; i < columns; i++) values[i] = 0;
-        add_coarse(values, packed, columns, 1);
+        add_multiples(values, packed, columns, 1);
         ROLLED for (int64_t i = 0; i < columns; i++) out[i] = values[i] * factor;
     }
 }
@@ -536,7 +536,8 @@ INLINE void multiply_coarse(const Rows rows, const uint8_t *packed, int64_t colu
             const uint8_t *later = packed + width * later_node(rows, entry + VECTORS_AHEAD, last);
             PREFETCH(later);
             PREFETCH(later + width - 1);
-            add_coarse(sums, packed + width * rows.indices[entry], columns, short_weight(rows, entry, unit));
+            const uint8_t *vector = packed + width * rows.indices[entry];
+            add_multiples(sums, vector, columns, short_weight(rows, entry, unit) * unit_of(vector[width - 1]));
         }
         for (int64_t column = 0; column < columns; column++) out[column] = sums[column];
     }

@@ -7,8 +7,6 @@ so a small one keeps at least its sign. On a row of like numbers, rounding adds 
 
 from __future__ import annotations
 
-from functools import cache
-
 import numpy as np
 
 from dpl_spark.core.arrays import Array, on_cache_line
@@ -22,7 +20,7 @@ _UNITS = ((np.arange(256, dtype=np.uint32) + _LOWEST_UNIT) << 21).view(np.float3
 
 def empty_vectors(n_rows: int, columns: int, coarse: bool) -> Array:
     if coarse:
-        return on_cache_line((n_rows, row_bytes(columns, coarse)), np.uint8)
+        return np.empty((n_rows, row_bytes(columns, coarse)), np.uint8)
     return on_cache_line((n_rows, columns), np.uint16)
 
 
@@ -64,31 +62,38 @@ def unpack(packed: Array, factors: Array | None = None) -> Array:
         call("unpack_coarse", plain(packed, np.uint8), given, *values.shape, values)
         return values
     else:
-        multiples, units = coarse_values(packed)
-        multiples *= units[:, None]
+        multiples, units = coarse_values(*coarse_parts(packed))
         values = multiples.astype(np.float64)
+        factors = np.multiply(units, 1 if factors is None else factors, dtype=np.float64)
     if factors is not None:
         values *= factors[:, None]
     return values
 
 
 def fine_values(halves: Array) -> Array:
-    values: Array = np.left_shift(halves, 16, dtype=np.uint32).view(np.float32)
-    return values
+    """Widened into memory that lies two bytes further on, they need no shift."""
+    room = np.empty(4 * halves.size + 2, np.uint8)
+    room[:2], room[2:].view("<u4")[:] = 0, halves.ravel()
+    return room[:-2].view("<f4").reshape(halves.shape)
 
 
-def coarse_values(packed: Array) -> tuple[Array, Array]:
-    """The rows as float32 multiples of their units, and those units."""
+def coarse_parts(packed: Array) -> tuple[Array, Array]:
+    """The rows' numbers as one item for each row, and the bytes of their units."""
     n_rows, width = packed.shape
-    quads: Array = np.ndarray((n_rows, width // 2), "<u2", plain(packed, np.uint8), strides=(width, 2))
-    return _multiples().take(quads, axis=0).reshape(n_rows, columns_of(packed)), _UNITS.take(packed[:, -1])
+    digits: Array = np.ndarray(n_rows, f"V{width - 1}", plain(packed, np.uint8), strides=width)
+    return digits.copy(), packed[:, -1].copy()
 
 
-@cache
-def _multiples() -> Array:
-    """The four numbers in every two bytes."""
-    levels = np.arange(1 << 16)[:, None] >> np.arange(0, 16, 4) & 15
-    return (2 * (levels ^ 8) - 15).astype(np.float32)
+def coarse_values(digits: Array, codes: Array) -> tuple[Array, Array]:
+    """The rows as int8 multiples of their units, and those units."""
+    # Each number goes to the top of a byte of its own, so that the byte's sign is the number's.
+    pairs = digits.view(np.uint8).astype("<u2")
+    pairs <<= 4
+    pairs |= pairs << 4
+    multiples = pairs.view(np.int8).reshape(-1, 2 * digits.itemsize)
+    multiples >>= 3
+    multiples |= 1
+    return multiples, _UNITS.take(codes, mode="clip")
 
 
 def _has_kernel(columns: int) -> bool:

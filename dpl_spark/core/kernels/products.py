@@ -5,6 +5,7 @@ Vectors and weights have at most 8 significant bits, so each term is exact, and 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -13,10 +14,18 @@ from scipy import sparse
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import MOST_COLUMNS, call, is_compiled, labels_of, plain, rows_of
-from dpl_spark.core.kernels.packing import coarse_values, columns_of, fine_values, is_coarse, pack
+from dpl_spark.core.kernels.packing import (
+    coarse_parts,
+    coarse_values,
+    columns_of,
+    fine_values,
+    is_coarse,
+    pack,
+)
 
-_CACHED_CELLS = 1 << 21
-_CHUNK_CELLS = 1 << 18
+_CHUNK_CELLS = 1 << 19  # in smaller chunks, threads wait for the GIL
+# NumPy fetches rows of an odd width slowly: so many can be taken apart in the time that one fetch then saves.
+_ROWS_FOR_A_FETCH = 4
 
 
 def product(packed: Array, unit: float, block: RowBlock) -> Array:
@@ -27,22 +36,13 @@ def product(packed: Array, unit: float, block: RowBlock) -> Array:
         kernel = "coarse_product" if is_coarse(packed) else "product"
         call(kernel, rows_of(block), plain(packed, packed.dtype), columns, unit, sums)
         return sums
-    weights = _short_weights(block, unit)
-    if not is_coarse(packed) and packed.size <= min(_CACHED_CELLS, len(block.indices) * columns):
-        rows = sparse.csr_matrix((weights, block.indices, block.indptr), (block.n_rows, len(packed)))
-        return np.asarray(rows @ fine_values(packed))
-    # Beyond the cache, the cost is that of fetching X's rows. A plain gather keeps many fetches under way at
-    # once, which SciPy's product does not, so the rows are gathered first, a cache's worth at a time.
+    # The cost is that of fetching X's rows. A plain gather keeps many fetches under way at once, which
+    # SciPy's product does not, so the rows are gathered first, a cache's worth at a time.
+    fetch, weights = _fetcher(packed, len(block.indices)), _short_weights(block, unit)
     marks = np.arange(0, len(block.indices), _CHUNK_CELLS // columns, dtype=block.indptr.dtype)
-    cuts = np.unique([0, *np.searchsorted(block.indptr, marks), block.n_rows])
-    for first, last in pairwise(cuts):
+    for first, last in pairwise(np.unique([0, *np.searchsorted(block.indptr, marks), block.n_rows])):
         entries = slice(block.indptr[first], block.indptr[last])
-        gathered, factors = packed.take(block.indices[entries], axis=0), weights[entries]
-        if is_coarse(packed):
-            terms, units = coarse_values(gathered)
-            factors = factors * units
-        else:
-            terms = fine_values(gathered)
+        terms, factors = fetch(block.indices[entries].astype(np.intp), weights[entries])
         sums[first:last] = _add_up(terms, factors, block.indptr[first : last + 1] - entries.start)
     return sums
 
@@ -56,6 +56,22 @@ def inner_product(packed: Array, labels: Array, unit: float, block: RowBlock) ->
     inside = labels.take(block.indices) == np.repeat(labels[block.nodes], np.diff(block.indptr))
     terms = fine_values(packed.take(block.indices) * inside)
     return pack(_add_up(terms, _short_weights(block, unit), block.indptr))
+
+
+def _fetcher(packed: Array, n_fetches: int) -> Callable[[Array, Array], tuple[Array, Array]]:
+    """From nodes and their weights to float32 rows and their factors. Mode "clip" spares a check."""
+    if not is_coarse(packed):
+        return lambda nodes, weights: (fine_values(packed.take(nodes, 0, mode="clip")), weights)
+    whole = coarse_parts(packed) if len(packed) <= _ROWS_FOR_A_FETCH * n_fetches else None
+
+    def fetch(nodes: Array, weights: Array) -> tuple[Array, Array]:
+        if whole:
+            multiples, units = coarse_values(*(part.take(nodes, mode="clip") for part in whole))
+        else:
+            multiples, units = coarse_values(*coarse_parts(packed.take(nodes, 0, mode="clip")))
+        return multiples.astype(np.float32), weights * units
+
+    return fetch
 
 
 def _short_weights(block: RowBlock, unit: float) -> Array:

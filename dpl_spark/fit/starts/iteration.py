@@ -146,9 +146,9 @@ def _next_rows(
     roots, factors = np.sqrt(squares), 1 / squares[:, None]
     for rows in chunks(block.n_rows, CHUNK_ROWS):
         scaled = products[rows].astype(np.float64)
-        scaled *= factors[rows]
         if with_quotients:
-            sums[0] += np.dot(unpack(current[rows], squares[rows]).T, scaled)
+            sums[0] += np.dot(unpack(current[rows]).T, scaled)
+        scaled *= factors[rows]
         vectors = scaled @ basis
         if earlier and previous is not None:
             vectors -= unpack(previous[rows]) @ earlier[1]
