@@ -22,7 +22,7 @@ QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSeri
 
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
 os.environ["PYSPARK_PYTHON"] = os.environ["PYSPARK_DRIVER_PYTHON"] = sys.executable
-# PySpark forks to start its JVM. Beside a Connect client, gRPC's fork handlers abort some of those forks.
+# PySpark forks to start its JVM. Beside a Connect client, gRPC's fork handlers abort or hang some forks.
 os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
 
 # A server in a process of its own, which ends when the tests close its standard input or die.

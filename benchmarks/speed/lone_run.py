@@ -58,6 +58,7 @@ def _peer(edges: str, name: str) -> Run:
 
 def main(request: Record) -> None:
     edges, folder = request["edges"], Path(request["folder"])
+    pa.array(np.zeros(1))  # pyarrow imports pandas on first use, and imports are not timed
     run = _peer(edges, request["peer"]) if "peer" in request else _ours(edges, **request["ours"])
     record, labels = median_run(run, request["repeat_under"])
     pq.write_table(labels.select(["id", "community"]), folder / LABELS_FILE)

@@ -12,6 +12,7 @@ from benchmarks.shared.graph_cache import StoredGraph
 from benchmarks.shared.stored_results import Record
 from benchmarks.speed.lone_run import fit_details
 from dpl_spark.engines.seam import ENGINES
+from dpl_spark.machine import usable_cores
 from dpl_spark.spark.session import is_connect
 
 MLLIB_ITERATIONS = 20
@@ -29,6 +30,11 @@ def ours(engine: str, options: Record) -> Method:
         return found.labels, {**about, **fit_details(found.summary.to_dict())}
 
     return run
+
+
+def on_all_cores(method: Method) -> Method:
+    """For a warm-up, which would else start one Python worker alone."""
+    return lambda edges: method(edges.repartition(usable_cores()))
 
 
 def mllib(graph: StoredGraph, iterations: int = MLLIB_ITERATIONS) -> Method:

@@ -46,7 +46,7 @@ class WarmSpark:
         self._client = _connect_client(port) if port else None
         for engine in engines:
             warm_up = _ours(engine, {"k": self._small.k, "init": "spectral", "repair": False})
-            self._run(engine, warm_up, self._small, judge=False)
+            self._run(engine, spark_runs.on_all_cores(warm_up), self._small, judge=False)
 
     @contextmanager
     def session_for(self, engine: str) -> Iterator[Any]:

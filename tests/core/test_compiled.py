@@ -122,7 +122,8 @@ def test_products(seed, columns):
 
 
 @pytest.mark.parametrize("columns", [8, 16, 32, 48])
-def test_coarse_products(seed, columns):
+def test_coarse_products(seed, columns, monkeypatch):
+    monkeypatch.setattr(products, "_ROWS_FOR_A_FETCH", 4 * (seed % 2))  # NumPy's two ways to fetch
     case = Case(seed)
     sizes = 10.0 ** case.random.randint(-25, 9, (case.n, 1))  # beyond the range of the units, at both ends
     values = case.random.standard_normal((case.n, columns)) * sizes * (case.random.rand(case.n, 1) > 0.1)

@@ -25,6 +25,16 @@ def test_modularity_and_conductance_agree_with_networkx(labelled):
     assert measures.conductance(block_counts) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("cells_at_once", [1, 8, 100])
+def test_sparse_counts_give_the_same_densities(labelled, cells_at_once, monkeypatch):
+    monkeypatch.setattr(measures, "_CELLS_AT_ONCE", cells_at_once)
+    _, labels, counts = labelled
+    counts[1] = 0
+    for dst_sizes in (None, np.bincount(labels) // 2):
+        found = measures.block_density(sparse.csr_array(counts), np.bincount(labels), dst_sizes)
+        assert (found.toarray() == measures.block_density(counts, np.bincount(labels), dst_sizes)).all()
+
+
 def test_relative_density_is_the_ratio_of_two_means(labelled):
     graph, labels, block_counts = labelled
     adjacency, same = nx.to_numpy_array(graph), labels[:, None] == labels

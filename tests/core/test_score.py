@@ -1,4 +1,5 @@
 import itertools
+import weakref
 from dataclasses import replace
 
 import networkx as nx
@@ -143,6 +144,16 @@ def test_a_sample_of_the_cells_keeps_the_heavy_ones_and_the_sum(unit):
     kept = Pooled.of([sampled(part, 5000, key=1)], np.ones(400, int))
     assert (len(kept.upper.indices), kept.exact, kept.dense()[3, 7]) == (5000, False, 500 * unit)
     assert kept.upper.values.sum() == pytest.approx(counts.sum(), rel=0.03)
+
+
+def test_only_one_large_collapsed_graph_is_kept_and_the_others_are_made_again(monkeypatch):
+    monkeypatch.setattr("dpl_spark.core.pooled._MANY_CELLS", 1000)
+    first, second = (Pooled.of_matrix(np.full((200, 200), cell), np.ones(200, int)) for cell in (1, 2))
+    links = weakref.ref(first.ways[0].links)
+    assert first.links is links()
+    assert (second.links.values == 2).all()
+    assert links() is None
+    assert first.links.values.tolist() == [1] * (200 * 199)
 
 
 def test_the_degree_prior_is_negative_binomial():

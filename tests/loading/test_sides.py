@@ -64,6 +64,21 @@ def test_rows_go_by_id_and_then_src_first():
     assert table.to_pydict() == {"id": [1, 1, 2], "side": ["src", "dst", "src"]}
 
 
+@pytest.mark.parametrize(
+    ("kind", "ids"),
+    [
+        (pa.int8(), [127, -128, 0]),
+        (pa.int64(), [2**31 - 1, 5, 0]),
+        (pa.int64(), [2**31, 5, 0]),
+        (pa.int64(), [2**63 - 1, -(2**63), 0]),
+        (pa.uint64(), [2**63 + 1, 2**63 - 1, 2**63]),
+        (pa.int32(), []),
+    ],
+)
+def test_integer_ids_of_any_span_are_sorted(kind, ids):
+    assert sort_by_id(pa.table({"id": pa.array(ids, kind)}))["id"].to_pylist() == sorted(ids)
+
+
 def test_labels_without_sides_go_to_the_side_that_has_the_id():
     loaded = Loaded(PAIRS, bipartite=True)
     found, left_over = communities(loaded, {"2": 0, "3": 1, "02": 1})

@@ -537,7 +537,8 @@ INLINE void multiply_coarse(const Rows rows, const uint8_t *packed, int64_t colu
             PREFETCH(later);
             PREFETCH(later + width - 1);
             const uint8_t *vector = packed + width * rows.indices[entry];
-            add_multiples(sums, vector, columns, short_weight(rows, entry, unit) * unit_of(vector[width - 1]));
+            float factor = short_weight(rows, entry, unit) * unit_of(vector[width - 1]);
+            add_multiples(sums, vector, columns, factor);
         }
         for (int64_t column = 0; column < columns; column++) out[column] = sums[column];
     }

@@ -132,9 +132,13 @@ class Exchange(Generic[Kept]):
 
     def _planned(self) -> tuple[Kept, Kept]:
         if self._plan is None:
-            columns = self._cluster.derive(self._blocks, partial(_plan, self._layout, self._places))
-            partitions = np.arange(self._places.max() + 1)
-            self._plan = columns, self._cluster.shuffle(columns, _requests, partitions, steps.unchanged)
+            # Each sorts the columns for itself, which costs less than reading the requests in every pass.
+            columns = self._cluster.derive(self._blocks, partial(_columns, self._layout, self._places))
+            ask, partitions = (
+                partial(_requests, self._layout, self._places),
+                np.arange(self._places.max() + 1),
+            )
+            self._plan = columns, self._cluster.shuffle(self._blocks, ask, partitions, steps.unchanged)
         return self._plan
 
     def _destroy(self, key: str) -> None:
@@ -146,53 +150,56 @@ class Exchange(Generic[Kept]):
             self._plan = None
 
 
-def _plan(layout: Layout, places: Array, records: Iterator[Record]) -> Iterator[Record]:
-    """A partition's `Columns`, and its `Request` to each owner."""
-    bundles = list(records)
-    if not bundles:
-        return
-    # In the order of their partitions, the nodes of each owner are a run of slots.
+def _slots(layout: Layout, places: Array, blocks: list[RowBlock]) -> Iterator[Array]:
+    """Each block's columns, renumbered so that the nodes of each partition in turn are a run."""
     sizes, order = np.diff(layout.bundle_bounds), np.argsort(places, kind="stable")
     shifts = -layout.bundle_bounds[:-1]
     shifts[order] += np.cumsum(sizes[order]) - sizes[order]
-    starts = np.cumsum([0, *np.bincount(places, sizes).astype(np.int64)])
+    for block in blocks:
+        nodes = block.indices.astype(np.int64)
+        yield nodes + shifts[layout.bundle_of(nodes)]
 
+
+def _columns(layout: Layout, places: Array, records: Iterator[Record]) -> Iterator[Record]:
+    bundles = list(records)
     blocks: list[RowBlock] = [block for _, some in bundles for block in some]
     ends = np.cumsum([0, *(len(block.indices) for block in blocks)])
     keys = np.arange(ends[-1])
-    for block, (start, stop) in zip(blocks, pairwise(ends), strict=True):
-        nodes = block.indices.astype(np.int64)
-        keys[start:stop] |= nodes + shifts[layout.bundle_of(nodes)] << 32
-    wanted, ranks = _ranked(keys)
+    for slots, (start, stop) in zip(_slots(layout, places, blocks), pairwise(ends), strict=True):
+        keys[start:stop] |= slots << 32
+    parts = iter(np.split(_ranks(keys), ends[1:-1]))
     del keys
-
-    parts = iter(np.split(ranks, ends[1:-1]))
     for bundle, some in bundles:
         yield bundle, Columns({block.index: next(parts) for block in some})
-    asker = int(places[bundles[0][0]])
+
+
+def _requests(layout: Layout, places: Array, records: Iterator[Record]) -> Iterator[Record]:
+    """A partition's `Request` to each owner."""
+    bundles = list(records)
+    if not bundles:
+        return
+    blocks: list[RowBlock] = [block for _, some in bundles for block in some]
+    wanted = np.concatenate([slots.astype(np.int32) for slots in _slots(layout, places, blocks)])
+    wanted.sort()
+    wanted = wanted[np.append(True, wanted[1:] != wanted[:-1])]
+    starts = np.cumsum([0, *np.bincount(places, np.diff(layout.bundle_bounds)).astype(np.int64)])
     for owner, slots in enumerate(np.split(wanted, np.searchsorted(wanted, starts[1:-1]))):
         if len(slots):
-            yield owner, Request(asker, owner, slots - int(starts[owner]))
+            yield owner, Request(int(places[bundles[0][0]]), owner, slots - int(starts[owner]))
 
 
-def _ranked(keys: Array) -> tuple[Array, Array]:
-    """For keys `value << 32 | position`: the distinct values, and the rank among them at each position.
+def _ranks(keys: Array) -> Array:
+    """For keys `value << 32 | position`: the rank among the distinct values at each position.
 
     It sorts the keys in place, in a fraction of the time and memory that `np.unique` takes.
     """
     keys.sort()
-    ranks, distinct, count, last = np.empty(len(keys), np.int32), [], 0, -1
+    ranks, rank, last = np.empty(len(keys), np.int32), -1, -1
     for part in chunks(len(keys)):
         values = keys[part] >> 32
-        is_new = np.diff(values, prepend=last) > 0
-        ranks[keys[part] & 0xFFFFFFFF] = np.cumsum(is_new) + (count - 1)
-        distinct.append(values[is_new].astype(np.int32))
-        count, last = count + len(distinct[-1]), values[-1]
-    return np.concatenate(distinct), ranks
-
-
-def _requests(records: Iterator[Record]) -> Iterator[Record]:
-    return (record for record in records if isinstance(record[1], Request))
+        ranks[keys[part] & 0xFFFFFFFF] = ranked = np.cumsum(np.diff(values, prepend=last) > 0) + rank
+        rank, last = ranked[-1], values[-1]
+    return ranks
 
 
 def _send(linked: str, places: Array, records: Iterator[Record]) -> Iterator[Record]:
@@ -222,7 +229,7 @@ def _with_rows(step: Step, records: Iterator[Record]) -> Iterator[Record]:
                 at_hand.replies[value.owner] = value.rows
             elif isinstance(value, Columns):
                 at_hand.places.update(value.places)
-            elif not isinstance(value, Request):
+            else:
                 yield key, value
 
     _of_this_task.append(at_hand := _AtHand())

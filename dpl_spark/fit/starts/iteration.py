@@ -49,7 +49,7 @@ class Scaling:
 
 
 class Iteration:
-    """Its last two terms are the caller's to destroy."""
+    """It destroys each term that it no longer needs. The last two are the caller's."""
 
     def __init__(self, search: Search, first: NodeRows, gram: Array) -> None:
         self._view, self.gram = search.view, gram  # of the current term, without its scale

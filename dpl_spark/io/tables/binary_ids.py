@@ -94,7 +94,7 @@ def _order_of(ids: Array) -> Array:
     """NumPy sorts values several times faster than it finds their order, and Arrow is slower still."""
     if not 0 < len(ids) < 1 << 31 or int(ids.max()) - int(ids.min()) >= 1 << 31:
         return np.argsort(ids)
-    keys = np.subtract(ids, ids.min(), dtype=np.int64, casting="unsafe") << 32 | np.arange(len(ids))
+    keys: Array = np.subtract(ids, ids.min(), dtype=np.int64, casting="unsafe") << 32 | np.arange(len(ids))
     keys.sort()
     return keys.astype(np.int32)
 
