@@ -63,14 +63,10 @@ def block_density(block_counts: BlockCounts, sizes: Array, dst_sizes: Array | No
     density = sparse.csr_array(block_counts, dtype=np.float64, copy=True)
     for rows in chunks(len(sizes), max(1, _CELLS_AT_ONCE * len(sizes) // max(density.nnz, 1))):
         bounds = density.indptr[rows.start : rows.stop + 1]
-        cells, own = (
-            slice(bounds[0], bounds[-1]),
-            np.repeat(np.arange(rows.start, rows.stop), np.diff(bounds)),
-        )
-        loops = (own == density.indices[cells]) & (dst_sizes is None)
-        density.data[cells] = _ratio(
-            density.data[cells], starts[own] * (ends[density.indices[cells]] - loops)
-        )
+        cells = slice(bounds[0], bounds[-1])
+        own, columns = np.repeat(np.arange(rows.start, rows.stop), np.diff(bounds)), density.indices[cells]
+        loops = (own == columns) & (dst_sizes is None)
+        density.data[cells] = _ratio(density.data[cells], starts[own] * (ends[columns] - loops))
     return density
 
 

@@ -24,7 +24,7 @@ from dpl_spark.core.kernels.packing import (
 )
 
 _CHUNK_CELLS = 1 << 19  # in smaller chunks, threads wait for the GIL
-# NumPy fetches rows of an odd width slowly: so many can be taken apart in the time that one fetch then saves.
+# NumPy fetches coarse rows faster by their parts. Taking them apart pays up to so many rows for each fetch.
 _ROWS_FOR_A_FETCH = 4
 
 

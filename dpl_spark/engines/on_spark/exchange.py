@@ -134,10 +134,8 @@ class Exchange(Generic[Kept]):
         if self._plan is None:
             # Each sorts the columns for itself, which costs less than reading the requests in every pass.
             columns = self._cluster.derive(self._blocks, partial(_columns, self._layout, self._places))
-            ask, partitions = (
-                partial(_requests, self._layout, self._places),
-                np.arange(self._places.max() + 1),
-            )
+            ask = partial(_requests, self._layout, self._places)
+            partitions = np.arange(self._places.max() + 1)
             self._plan = columns, self._cluster.shuffle(self._blocks, ask, partitions, steps.unchanged)
         return self._plan
 
