@@ -118,7 +118,8 @@ def test_shortlists(seed, length, ways):
 def test_products(seed, columns):
     case = Case(seed)
     values = case.random.standard_normal((case.n, columns))
-    assert_same(lambda: [packing.pack(values), products.product(packing.pack(values), 7.3, case.block)])
+    packed = packing.pack(values)
+    assert_same(lambda: [packing.pack(values), products.product(packed, 7.3, case.block, products.Fetcher())])
 
 
 @pytest.mark.parametrize("columns", [8, 16, 32, 48])
@@ -132,7 +133,9 @@ def test_coarse_products(seed, columns, monkeypatch):
     def work():
         packed = packing.pack(values, packing.empty_vectors(case.n, columns, coarse=True))
         unpacked = packing.unpack(packed), packing.unpack(packed, factors)
-        return packed, *unpacked, products.product(packed, 7.3, case.block)
+        shared = products.Fetcher()
+        parts = case.block.cut(min(3, case.block.n_rows))
+        return packed, *unpacked, *(products.product(packed, 7.3, part, shared) for part in parts)
 
     assert_same(work)
 

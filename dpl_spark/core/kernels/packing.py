@@ -16,6 +16,9 @@ COARSE_GROUP = 8  # a coarse row has a multiple of so many columns
 
 _LOWEST_UNIT = (127 - 52) << 2  # a unit is the exponent of a float32 and its next two bits, from 2^-52 up
 _UNITS = ((np.arange(256, dtype=np.uint32) + _LOWEST_UNIT) << 21).view(np.float32)
+_SPREAD_CODES = (np.arange(256) >> 4 << 8 | np.arange(256) & 15).astype(np.uint16)
+_SPREAD_UNITS = np.zeros(0x0F0F + 1, np.float32)
+_SPREAD_UNITS[_SPREAD_CODES] = _UNITS
 
 
 def empty_vectors(n_rows: int, columns: int, coarse: bool) -> Array:
@@ -62,7 +65,7 @@ def unpack(packed: Array, factors: Array | None = None) -> Array:
         call("unpack_coarse", plain(packed, np.uint8), given, *values.shape, values)
         return values
     else:
-        multiples, units = coarse_values(*coarse_parts(packed))
+        multiples, units = spread_values(spread(packed))
         values = multiples.astype(np.float64)
         factors = np.multiply(units, 1 if factors is None else factors, dtype=np.float64)
     if factors is not None:
@@ -77,23 +80,26 @@ def fine_values(halves: Array) -> Array:
     return room[:-2].view("<f4").reshape(halves.shape)
 
 
-def coarse_parts(packed: Array) -> tuple[Array, Array]:
-    """The rows' numbers as one item for each row, and the bytes of their units."""
+def spread(packed: Array) -> Array:
+    """Coarse rows with a byte for each number, which NumPy fetches and reads fastest.
+
+    A number has the top of its byte, so that their signs agree. The unit lies below the first two numbers.
+    """
     n_rows, width = packed.shape
     digits: Array = np.ndarray(n_rows, f"V{width - 1}", plain(packed, np.uint8), strides=width)
-    return digits.copy(), packed[:, -1].copy()
-
-
-def coarse_values(digits: Array, codes: Array) -> tuple[Array, Array]:
-    """The rows as int8 multiples of their units, and those units."""
-    # Each number goes to the top of a byte of its own, so that the byte's sign is the number's.
-    pairs = digits.view(np.uint8).astype("<u2")
+    pairs = digits.copy().view(np.uint8).astype("<u2").reshape(n_rows, width - 1)
     pairs <<= 4
     pairs |= pairs << 4
-    multiples = pairs.view(np.int8).reshape(-1, 2 * digits.itemsize)
-    multiples >>= 3
-    multiples |= 1
-    return multiples, _UNITS.take(codes, mode="clip")
+    pairs[:, 0] = pairs[:, 0] & 0xF0F0 | _SPREAD_CODES.take(packed[:, -1], mode="clip")
+    return pairs.view(np.int8)
+
+
+def spread_values(rows: Array) -> tuple[Array, Array]:
+    """Turn spread rows into multiples of their units, in place. Returns them, and those units."""
+    units = _SPREAD_UNITS.take(rows.view("<u2")[:, 0] & 0x0F0F, mode="clip")
+    rows >>= 3
+    rows |= 1
+    return rows, units
 
 
 def _has_kernel(columns: int) -> bool:

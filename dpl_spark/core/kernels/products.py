@@ -5,30 +5,45 @@ Vectors and weights have at most 8 significant bits, so each term is exact, and 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, chunks, on_cache_line
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import MOST_COLUMNS, call, is_compiled, labels_of, plain, rows_of
-from dpl_spark.core.kernels.packing import (
-    coarse_parts,
-    coarse_values,
-    columns_of,
-    fine_values,
-    is_coarse,
-    pack,
-)
+from dpl_spark.core.kernels.packing import columns_of, fine_values, is_coarse, pack, spread, spread_values
 
 _CHUNK_CELLS = 1 << 19  # in smaller chunks, threads wait for the GIL
-# NumPy fetches coarse rows faster by their parts. Taking them apart pays up to so many rows for each fetch.
-_ROWS_FOR_A_FETCH = 4
+_ROWS_FOR_A_FETCH = 4  # spreading all rows takes time and memory, so a block must fetch enough of them
 
 
-def product(packed: Array, unit: float, block: RowBlock) -> Array:
+class Fetcher:
+    """NumPy's way to the rows of X. Blocks that multiply one X share a fetcher, and so what it prepares."""
+
+    def __init__(self) -> None:
+        self._spread: Array | None = None
+
+    def prepare(self, packed: Array, n_fetches: int) -> None:
+        if self._spread is None and is_coarse(packed) and len(packed) <= _ROWS_FOR_A_FETCH * n_fetches:
+            rows = on_cache_line((len(packed), columns_of(packed)), np.int8)
+            for part in chunks(len(packed), _CHUNK_CELLS // rows.shape[1]):
+                rows[part] = spread(packed[part])
+            self._spread = rows
+
+    def __call__(self, packed: Array, nodes: Array) -> tuple[Array, Array | None]:
+        """These rows as float32, and the units of coarse ones. Mode "clip" spares a check."""
+        if not is_coarse(packed):
+            return fine_values(packed.take(nodes, 0, mode="clip")), None
+        if self._spread is None:
+            multiples, units = spread_values(spread(packed.take(nodes, 0, mode="clip")))
+        else:
+            multiples, units = spread_values(self._spread.take(nodes, 0, mode="clip"))
+        return multiples.astype(np.float32), units
+
+
+def product(packed: Array, unit: float, block: RowBlock, fetcher: Fetcher) -> Array:
     """The block's rows of A @ X as float32, with weights in multiples of `unit`."""
     columns = columns_of(packed)
     sums = np.empty((block.n_rows, columns), np.float32)
@@ -38,12 +53,12 @@ def product(packed: Array, unit: float, block: RowBlock) -> Array:
         return sums
     # The cost is that of fetching X's rows. A plain gather keeps many fetches under way at once, which
     # SciPy's product does not, so the rows are gathered first, a cache's worth at a time.
-    fetch, weights = _fetcher(packed, len(block.indices)), _short_weights(block, unit)
+    fetcher.prepare(packed, len(block.indices))
     marks = np.arange(0, len(block.indices), _CHUNK_CELLS // columns, dtype=block.indptr.dtype)
-    for first, last in pairwise(np.unique([0, *np.searchsorted(block.indptr, marks), block.n_rows])):
-        entries = slice(block.indptr[first], block.indptr[last])
-        terms, factors = fetch(block.indices[entries].astype(np.intp), weights[entries])
-        sums[first:last] = _add_up(terms, factors, block.indptr[first : last + 1] - entries.start)
+    for first, last in pairwise(sorted({0, *np.searchsorted(block.indptr, marks).tolist(), block.n_rows})):
+        part = block.part(first, last)
+        terms, units = fetcher(packed, part.indices.astype(np.intp))
+        sums[first:last] = _add_up(terms, _factors(part, unit, units), part.indptr)
     return sums
 
 
@@ -55,29 +70,15 @@ def inner_product(packed: Array, labels: Array, unit: float, block: RowBlock) ->
         return sums
     inside = labels.take(block.indices) == np.repeat(labels[block.nodes], np.diff(block.indptr))
     terms = fine_values(packed.take(block.indices) * inside)
-    return pack(_add_up(terms, _short_weights(block, unit), block.indptr))
+    return pack(_add_up(terms, _factors(block, unit), block.indptr))
 
 
-def _fetcher(packed: Array, n_fetches: int) -> Callable[[Array, Array], tuple[Array, Array]]:
-    """From nodes and their weights to float32 rows and their factors. Mode "clip" spares a check."""
-    if not is_coarse(packed):
-        return lambda nodes, weights: (fine_values(packed.take(nodes, 0, mode="clip")), weights)
-    whole = coarse_parts(packed) if len(packed) <= _ROWS_FOR_A_FETCH * n_fetches else None
-
-    def fetch(nodes: Array, weights: Array) -> tuple[Array, Array]:
-        if whole:
-            multiples, units = coarse_values(*(part.take(nodes, mode="clip") for part in whole))
-        else:
-            multiples, units = coarse_values(*coarse_parts(packed.take(nodes, 0, mode="clip")))
-        return multiples.astype(np.float32), weights * units
-
-    return fetch
-
-
-def _short_weights(block: RowBlock, unit: float) -> Array:
+def _factors(block: RowBlock, unit: float, row_units: Array | None = None) -> Array:
+    """Each entry's weight in 8 bits, times the unit of the row that it fetched."""
     if block.weights is None:
-        return np.ones(len(block.indices), np.float32)
-    return fine_values(pack(block.weights / unit))
+        return np.ones(len(block.indices), np.float32) if row_units is None else row_units
+    weights = fine_values(pack(block.weights / unit))
+    return weights if row_units is None else weights * row_units
 
 
 def _add_up(terms: Array, weights: Array, bounds: Array) -> Array:
