@@ -3,6 +3,8 @@ PYTHON ?= python3
 # NumPy 1.23.5 has no wheels for Python 3.12 or later.
 FLOOR_PYTHON ?= $(PYTHON)
 PYTEST_ARGS ?=
+# Processes that share `make test`. Only two of them start the JVMs that take most of the time.
+WORKERS ?= 2
 
 VENV := .venv
 FLOOR := .venv-floor
@@ -39,7 +41,7 @@ demo: $(VENV)/.with-$(if $(HAS_JAVA),spark,core) kernels ## Label the sample gra
 		--quiet | grep -E '"(nmi|ari)"'
 
 test: install ## Run all but the slow tests, on the newest PySpark
-	$(PYTEST) -m "not slow and not yarn" $(PYTEST_ARGS)
+	$(PYTEST) -m "not slow and not yarn" -n $(WORKERS) --dist loadgroup $(PYTEST_ARGS)
 
 test-slow: install ## Run the slow tests: executor processes, installs, examples and large graphs
 	$(PYTEST) -m "slow and not yarn" $(PYTEST_ARGS)

@@ -55,11 +55,22 @@ def in_ci():
     return os.environ.get("CI", "").lower() in ("true", "1")
 
 
-@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def sessions_of(item):
+    """The Spark fixtures that a test takes, or that its parameters name."""
+    parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
+    named = [part for each in parameters for part in (each if isinstance(each, tuple) else [each])]
+    return SPARK_FIXTURES & {*item.fixturenames, *(name for name in named if isinstance(name, str))}
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects, and before xdist reads the groups
 def pytest_collection_modifyitems(items):
     for item in items:
-        if SPARK_FIXTURES & set(getattr(item, "fixturenames", ())):
+        sessions = sessions_of(item)
+        if sessions:
             item.add_marker(pytest.mark.spark)
+        # Tests that share a JVM or a module's fixtures go to one worker, so that each is set up once.
+        group = min(sessions) if sessions else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.hookimpl(tryfirst=True)
