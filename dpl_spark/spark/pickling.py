@@ -32,6 +32,10 @@ def pickle_function(function: Any, buffers: list[pickle.PickleBuffer] | None = N
     return dumps(function, protocol=5, buffer_callback=None if buffers is None else buffers.append)
 
 
+def pickled_size(head: bytes, buffers: list[pickle.PickleBuffer]) -> int:
+    return len(head) + sum(buffer.raw().nbytes for buffer in buffers)
+
+
 def portable(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """For a function that holds arrays and that PySpark will unpickle by itself."""
     return partial(_call, pickle_function(function))

@@ -11,6 +11,7 @@ import threading
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -114,6 +115,25 @@ def test_a_small_graph_is_built_in_two_jobs_of_the_users_group(spark):
     finally:
         context.setLocalProperty("spark.jobGroup.id", None)
     assert len(context.statusTracker().getJobIdsForGroup(group)) == 2
+
+
+def test_the_dataframe_engines_jobs_have_the_users_group_and_tag(spark):
+    frame, context, name = to_dataframe(spark, random_edges(0)), spark.sparkContext, uuid.uuid4().hex
+    sessions_have_tags = not spark.version.startswith("3.")
+
+    def properties(_):
+        from pyspark import TaskContext
+
+        return [TaskContext.get().getLocalProperty(key) for key in ("spark.jobGroup.id", "spark.job.tags")]
+
+    with opened(frame, "dataframe") as engine, ExitStack() as undo:
+        context.setLocalProperty("spark.jobGroup.id", name)
+        undo.callback(context.setLocalProperty, "spark.jobGroup.id", None)
+        (spark.addTag if sessions_have_tags else context.addJobTag)(name)
+        undo.callback(spark.removeTag if sessions_have_tags else context.removeJobTag, name)
+        [(group, tags)] = engine.run("ask", properties)
+    assert group == name
+    assert name in tags
 
 
 def test_the_users_next_task_finds_nothing_frozen(spark):

@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.spark.pickling import pickle_function, unpickle
+from dpl_spark.spark.pickling import pickle_function, pickled_size, unpickle
 
 if TYPE_CHECKING:  # a client of Spark Connect may have neither this nor py4j
     from pyspark import SparkContext
@@ -25,7 +25,7 @@ class Shipped:
     def __init__(self, context: SparkContext, value: Any, encrypted: bool) -> None:
         buffers: list[Any] = []
         head = pickle_function(value, buffers)
-        self.size = len(head) + sum(buffer.raw().nbytes for buffer in buffers)
+        self.size = pickled_size(head, buffers)
         inline = self.size <= _INLINE_BYTES
         if inline or encrypted:  # PySpark's stream to the JVM's cipher takes no pickle buffers
             buffers = [bytearray(buffer.raw()) for buffer in buffers]

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import itertools
 import uuid
-from base64 import b64decode
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -36,15 +35,16 @@ from dpl_spark.engines.on_spark.staging import Stage
 from dpl_spark.errors import DplSparkError
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import first_line
-from dpl_spark.spark.frames import to_table, union_all
+from dpl_spark.spark.frames import union_all
 from dpl_spark.spark.interrupts import JobWatch
-from dpl_spark.spark.pickling import pickle_function, unpickle
+from dpl_spark.spark.own_queries import past_plan_cache, to_table_promptly
+from dpl_spark.spark.pickling import pickle_function, pickled_size, unpickle
 from dpl_spark.spark.shipping import is_connect
 
 _PLAN_BYTES = 32 << 20  # what one Connect request carries; gRPC's limit is 128 MB
 _PARTS_IN_A_STAGE = 8
 # Spark hands over 10,000 rows at a time. With rows this small it reuses its buffers.
-_CELL_BYTES = 512
+_CELL_BYTES = 1024
 
 
 @dataclass(frozen=True)
@@ -86,13 +86,7 @@ class FrameCollector:
         wanted = self.records.frame
         if keys != self.records.keys:  # a filter costs a copy of every row, and an analysis over Connect
             wanted = wanted.where(f"key >= {keys.start} and key < {keys.stop}")
-        results = self.step.run(wanted, FRAGMENT_BYTES)
-        if is_connect(results):
-            return list(from_batches(to_table(results).to_batches()))
-        # Classic Spark's way to Arrow would wait for the job to end, even when it is interrupted. Its other
-        # way pickles bytes one by one, and ASCII text at once.
-        rows = results.selectExpr("key", "last", "base64(data)").collect()
-        return [(key, last, b64decode(text)) for key, last, text in rows]
+        return list(from_batches(to_table_promptly(self.step.run(wanted, FRAGMENT_BYTES)).to_batches()))
 
 
 class FrameCluster:
@@ -199,16 +193,18 @@ class FrameCluster:
         # The filter makes the plan unique, or else two fits of one graph would share and free one cache.
         frame.where(f"'{name}' is not null").createTempView(name)
         cleanup.callback(_quietly, self.spark.catalog.dropTempView, name)
-        return _past_plan_cache(self.spark.table(name))
+        return past_plan_cache(self.spark.table(name))
 
     def _ship(self, step: Callable[..., Any], cleanup: ExitStack) -> Shipped:
         if self._broadcast:
             shipped = self._broadcast(step)
             cleanup.callback(shipped.destroy)
             return Shipped(shipped.size, shipped.load, None)
+        buffers: list[Any] = []  # PySpark pickles them once more, so they are not copied here
+        head = pickle_function(step, buffers)
+        if (size := pickled_size(head, buffers)) <= _PLAN_BYTES:
+            return Shipped(size, partial(unpickle, head, buffers), None)
         data = pickle_function(step)
-        if len(data) <= _PLAN_BYTES:
-            return Shipped(len(data), partial(unpickle, data), None)
         parts = ((0, False, data[at : at + _PLAN_BYTES]) for at in range(0, len(data), _PLAN_BYTES))
         sent = self._upload(parts, cleanup).selectExpr("true as leads", "part", "data as step")
         return Shipped(len(data), None, sent)
@@ -244,18 +240,7 @@ def _moved(rows: DataFrame, places: Array) -> DataFrame:
 
 def _map(frame: DataFrame, function: Callable[[Iterable[Any]], Iterator[Any]]) -> DataFrame:
     """A Connect client has the server analyse the input too, to learn its columns."""
-    return _past_plan_cache(_past_plan_cache(frame).mapInArrow(function, ROWS))
-
-
-def _past_plan_cache(frame: DataFrame) -> DataFrame:
-    """A Connect server keeps a session's latest plans, with the steps in them, if they have an id.
-
-    Ours are never asked for twice, and would push out the user's. Without this hook they only take room.
-    """
-    plan: Any = frame._plan if is_connect(frame) else None
-    if hasattr(plan, "_create_proto_relation"):
-        plan._create_proto_relation = type(plan._create_proto_relation())
-    return frame
+    return past_plan_cache(past_plan_cache(frame).mapInArrow(function, ROWS))
 
 
 def _quietly(action: Callable[..., object], *arguments: object) -> None:
