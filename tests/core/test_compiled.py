@@ -115,16 +115,21 @@ def test_shortlists(seed, length, ways):
 
 
 @pytest.mark.parametrize("columns", [1, 3, 8, 16, 32, 48])
-def test_products(seed, columns):
+def test_products(seed, columns, monkeypatch):
+    monkeypatch.setattr(products, "_CACHED_CELLS", (seed // 6 % 2) << 30)  # NumPy's two ways to multiply
     case = Case(seed)
     values = case.random.standard_normal((case.n, columns))
-    packed = packing.pack(values)
-    assert_same(lambda: [packing.pack(values), products.product(packed, 7.3, case.block, products.Fetcher())])
+    assert_same(lambda: [packing.pack(values), *products_by_parts(packing.pack(values), case.block)])
+
+
+def products_by_parts(packed, block):
+    multiplier = products.Multiplier()
+    return [multiplier(packed, 7.3, part) for part in block.cut(min(3, block.n_rows))]
 
 
 @pytest.mark.parametrize("columns", [8, 16, 32, 48])
 def test_coarse_products(seed, columns, monkeypatch):
-    monkeypatch.setattr(products, "_ROWS_FOR_A_FETCH", 4 * (seed % 2))  # NumPy's two ways to fetch
+    monkeypatch.setattr(products, "_ROWS_FOR_A_FETCH", 4 * (seed // 6 % 2))  # NumPy's two ways to fetch
     case = Case(seed)
     sizes = 10.0 ** case.random.randint(-25, 9, (case.n, 1))  # beyond the range of the units, at both ends
     values = case.random.standard_normal((case.n, columns)) * sizes * (case.random.rand(case.n, 1) > 0.1)
@@ -133,9 +138,7 @@ def test_coarse_products(seed, columns, monkeypatch):
     def work():
         packed = packing.pack(values, packing.empty_vectors(case.n, columns, coarse=True))
         unpacked = packing.unpack(packed), packing.unpack(packed, factors)
-        shared = products.Fetcher()
-        parts = case.block.cut(min(3, case.block.n_rows))
-        return packed, *unpacked, *(products.product(packed, 7.3, part, shared) for part in parts)
+        return packed, *unpacked, *products_by_parts(packed, case.block)
 
     assert_same(work)
 

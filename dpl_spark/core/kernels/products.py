@@ -16,54 +16,58 @@ from dpl_spark.core.kernels.library import MOST_COLUMNS, call, is_compiled, labe
 from dpl_spark.core.kernels.packing import columns_of, fine_values, is_coarse, pack, spread, spread_values
 
 _CHUNK_CELLS = 1 << 19  # in smaller chunks, threads wait for the GIL
+_CACHED_CELLS = 5 << 19  # 10 MB as float32, which the processor's last cache holds
 _ROWS_FOR_A_FETCH = 4  # spreading all rows takes time and memory, so a block must fetch enough of them
 
 
-class Fetcher:
-    """NumPy's way to the rows of X. Blocks that multiply one X share a fetcher, and so what it prepares."""
+class Multiplier:
+    """Blocks that multiply the same X share one, since NumPy first puts X in a form that it reads faster."""
 
     def __init__(self) -> None:
-        self._spread: Array | None = None
+        self._prepared: Array | None = None
 
-    def prepare(self, packed: Array, n_fetches: int) -> None:
-        if self._spread is None and is_coarse(packed) and len(packed) <= _ROWS_FOR_A_FETCH * n_fetches:
-            rows = on_cache_line((len(packed), columns_of(packed)), np.int8)
-            for part in chunks(len(packed), _CHUNK_CELLS // rows.shape[1]):
-                rows[part] = spread(packed[part])
-            self._spread = rows
+    def __call__(self, packed: Array, unit: float, block: RowBlock) -> Array:
+        """The block's rows of A @ X as float32, with weights in multiples of `unit`."""
+        columns = columns_of(packed)
+        if is_compiled(block) and columns <= MOST_COLUMNS:
+            sums = np.empty((block.n_rows, columns), np.float32)
+            kernel = "coarse_product" if is_coarse(packed) else "product"
+            call(kernel, rows_of(block), plain(packed, packed.dtype), columns, unit, sums)
+            return sums
+        if is_coarse(packed):
+            if self._prepared is None and len(packed) <= _ROWS_FOR_A_FETCH * len(block.indices):
+                self._prepared = _all_spread(packed)
+        elif packed.size <= _CACHED_CELLS:
+            if self._prepared is None:
+                wide = on_cache_line(packed.shape, np.uint32)
+                self._prepared = np.left_shift(packed, 16, out=wide, dtype=np.uint32).view(np.float32)
+            return _add_up(self._prepared, _factors(block, unit), block.indptr, block.indices)
+        return self._by_gathering(packed, unit, block)
 
-    def __call__(self, packed: Array, nodes: Array) -> tuple[Array, Array | None]:
+    def _by_gathering(self, packed: Array, unit: float, block: RowBlock) -> Array:
+        """A plain gather keeps many fetches from memory under way at once, which SciPy's product does not."""
+        sums = np.empty((block.n_rows, columns_of(packed)), np.float32)
+        marks = np.arange(0, len(block.indices), _CHUNK_CELLS // sums.shape[1], dtype=block.indptr.dtype)
+        cuts = {0, *np.searchsorted(block.indptr, marks).tolist(), block.n_rows}
+        for first, last in pairwise(sorted(cuts)):
+            part = block.part(first, last)
+            terms, units = self._fetch(packed, part.indices.astype(np.intp))
+            sums[first:last] = _add_up(terms, _factors(part, unit, units), part.indptr)
+        return sums
+
+    def _fetch(self, packed: Array, nodes: Array) -> tuple[Array, Array | None]:
         """These rows as float32, and the units of coarse ones. Mode "clip" spares a check."""
         if not is_coarse(packed):
             return fine_values(packed.take(nodes, 0, mode="clip")), None
-        if self._spread is None:
+        if self._prepared is None:
             multiples, units = spread_values(spread(packed.take(nodes, 0, mode="clip")))
         else:
-            multiples, units = spread_values(self._spread.take(nodes, 0, mode="clip"))
+            multiples, units = spread_values(self._prepared.take(nodes, 0, mode="clip"))
         return multiples.astype(np.float32), units
 
 
-def product(packed: Array, unit: float, block: RowBlock, fetcher: Fetcher) -> Array:
-    """The block's rows of A @ X as float32, with weights in multiples of `unit`."""
-    columns = columns_of(packed)
-    sums = np.empty((block.n_rows, columns), np.float32)
-    if is_compiled(block) and columns <= MOST_COLUMNS:
-        kernel = "coarse_product" if is_coarse(packed) else "product"
-        call(kernel, rows_of(block), plain(packed, packed.dtype), columns, unit, sums)
-        return sums
-    # The cost is that of fetching X's rows. A plain gather keeps many fetches under way at once, which
-    # SciPy's product does not, so the rows are gathered first, a cache's worth at a time.
-    fetcher.prepare(packed, len(block.indices))
-    marks = np.arange(0, len(block.indices), _CHUNK_CELLS // columns, dtype=block.indptr.dtype)
-    for first, last in pairwise(sorted({0, *np.searchsorted(block.indptr, marks).tolist(), block.n_rows})):
-        part = block.part(first, last)
-        terms, units = fetcher(packed, part.indices.astype(np.intp))
-        sums[first:last] = _add_up(terms, _factors(part, unit, units), part.indptr)
-    return sums
-
-
 def inner_product(packed: Array, labels: Array, unit: float, block: RowBlock) -> Array:
-    """`product` for a single fine vector, over the edges that lie within a community. The result is fine."""
+    """The product with one fine vector, over the edges that lie within a community. The result is fine."""
     if is_compiled(block):
         sums = np.empty(block.n_rows, np.uint16)
         call("inner_product", rows_of(block), labels_of(labels, 0), plain(packed, np.uint16), unit, sums)
@@ -81,6 +85,14 @@ def _factors(block: RowBlock, unit: float, row_units: Array | None = None) -> Ar
     return weights if row_units is None else weights * row_units
 
 
-def _add_up(terms: Array, weights: Array, bounds: Array) -> Array:
-    places = np.arange(len(terms), dtype=bounds.dtype)
+def _all_spread(packed: Array) -> Array:
+    rows = on_cache_line((len(packed), columns_of(packed)), np.int8)
+    for part in chunks(len(packed), _CHUNK_CELLS // rows.shape[1]):
+        rows[part] = spread(packed[part])
+    return rows
+
+
+def _add_up(terms: Array, weights: Array, bounds: Array, places: Array | None = None) -> Array:
+    """Without `places`, there is a term for each weight."""
+    places = np.arange(len(terms), dtype=bounds.dtype) if places is None else places
     return np.asarray(sparse.csr_matrix((weights, places, bounds), (len(bounds) - 1, len(terms))) @ terms)

@@ -15,7 +15,7 @@ import numpy as np
 from dpl_spark.core.arrays import Array, chunks
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.packing import empty_vectors, is_coarse, pack, unpack
-from dpl_spark.core.kernels.products import Fetcher, product
+from dpl_spark.core.kernels.products import Multiplier
 from dpl_spark.core.kernels.sums import row_strength
 from dpl_spark.engines.node_rows import NodeRows, Repeated
 from dpl_spark.fit import budget
@@ -39,13 +39,13 @@ class Scaling:
         squares: Array = np.divide(strength, self.unit, dtype=np.float64) + self.mean
         return squares
 
-    def multiply(self, term: NodeRows, block: RowBlock, fetcher: Fetcher) -> tuple[Array, Array]:
+    def multiply(self, term: NodeRows, block: RowBlock, multiplier: Multiplier) -> tuple[Array, Array]:
         """The block's rows of A @ term, and their `inverse_squares`."""
         packed, block = term.linked(block)
         rows, own = (
             (block, slice(None)) if self.way is None else (block.by_direction(), slice(self.way, None, 2))
         )
-        return product(packed, self.unit, rows, fetcher)[own], self.inverse_squares(row_strength(rows)[own])
+        return multiplier(packed, self.unit, rows)[own], self.inverse_squares(row_strength(rows)[own])
 
 
 class Iteration:
@@ -69,7 +69,7 @@ class Iteration:
         basis = _rounded(orthonormal @ self.damping)
         previous = self.previous
         earlier = (previous, _rounded(self.basis @ basis)) if recurring and previous else None
-        task = partial(_next_rows, scaling, self.current, gain * basis, earlier, recurring, Fetcher())
+        task = partial(_next_rows, scaling, self.current, gain * basis, earlier, recurring, Multiplier())
         following, sums = self._view.run_keeping(name, task, self.current)
         if previous:
             previous.destroy()
@@ -137,13 +137,13 @@ def _next_rows(
     basis: Array,
     earlier: tuple[NodeRows, Array] | None,
     with_quotients: bool,
-    fetcher: Fetcher,
+    multiplier: Multiplier,
     block: RowBlock,
 ) -> tuple[Array, Array]:
     """The block's rows of the next term; and its part of the Rayleigh quotients and of the Gram matrix."""
     current, previous = term.own(block), earlier[0].own(block) if earlier else None
     following, sums = np.empty_like(current), np.zeros((2, *basis.shape))
-    products, squares = scaling.multiply(term, block, fetcher)
+    products, squares = scaling.multiply(term, block, multiplier)
     roots, factors = np.sqrt(squares), 1 / squares[:, None]
     for rows in chunks(block.n_rows, CHUNK_ROWS):
         scaled = products[rows].astype(np.float64)
