@@ -22,7 +22,7 @@ from dpl_spark.fit.outcome import Fit
 from dpl_spark.fit.tree.leaves import Blocks
 from dpl_spark.fit.tree.size_bounds import place_isolated, possible_k
 from dpl_spark.io.label_rows import HeldIds, LabelRows
-from dpl_spark.io.tables.binary_ids import sort_by_id
+from dpl_spark.io.tables.id_order import sort_by_id
 from dpl_spark.loading.alignment import open_labels, warm_start
 from dpl_spark.loading.graph import LoadedGraph, load_graph
 from dpl_spark.loading.in_memory import EDGE_COLUMNS

@@ -14,8 +14,9 @@ from dpl_spark.api.predict_spark import predict_on_spark
 from dpl_spark.core.arrays import membership
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.label_rows import LabelRows
-from dpl_spark.io.tables.binary_ids import cast_ids, sort_by_id, storage
+from dpl_spark.io.tables.binary_ids import cast_ids, storage
 from dpl_spark.io.tables.id_matching import distinct_ids, match_ids
+from dpl_spark.io.tables.id_order import sort_by_id
 from dpl_spark.loading.inputs import load_edges
 from dpl_spark.loading.requests import is_path, read_options
 from dpl_spark.loading.session_choice import is_dataframe, session_for, session_of

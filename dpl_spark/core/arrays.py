@@ -36,6 +36,13 @@ def label_sums(labels: Array, k: int = 0, weights: Array | None = None) -> Array
     return sums
 
 
+def sorted_and_order(values: Array) -> tuple[Array, Array]:
+    """Of values below 2^31, as int32. NumPy sorts values several times faster than it finds their order."""
+    keys = values.astype(np.int64) << 32 | np.arange(len(values))
+    keys.sort()
+    return (keys >> 32).astype(np.int32), keys.astype(np.int32)
+
+
 def overlaps(firsts: Array, seconds: Array, width: int) -> tuple[Array, Array, Array]:
     """The pairs that occur, as sorted `first * width + second`; each item's pair; and their sizes."""
     n_cells = (int(firsts.max()) + 1) * width

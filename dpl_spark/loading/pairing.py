@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 from dpl_spark.core.arrays import Array, narrow
 from dpl_spark.errors import DplSparkError
 from dpl_spark.io.labels import one_row_each
-from dpl_spark.io.tables.binary_ids import sort_by_id, storage
+from dpl_spark.io.tables.binary_ids import storage
 from dpl_spark.io.tables.columns import SIDES
 from dpl_spark.io.tables.id_matching import flat, lowest_ids, match_ids, no_ids
+from dpl_spark.io.tables.id_order import sort_by_id
 from dpl_spark.io.tables.side_column import side_text
 from dpl_spark.io.text.fields import mask
 

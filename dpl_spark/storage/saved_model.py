@@ -32,7 +32,7 @@ from dpl_spark.fit.tree.linkage import community_joins
 from dpl_spark.io.fs.paths import input_filesystem, join
 from dpl_spark.io.label_rows import LabelRows
 from dpl_spark.io.parquet_pieces import parquet_piece
-from dpl_spark.io.tables.binary_ids import sort_by_id
+from dpl_spark.io.tables.id_order import sort_by_id
 from dpl_spark.progress import Progress
 from dpl_spark.report.page import report_html
 from dpl_spark.storage.label_table import label_columns, level_columns, sizes_of

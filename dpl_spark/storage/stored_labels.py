@@ -27,8 +27,9 @@ from dpl_spark.errors import DplSparkError
 from dpl_spark.io.fs.connect_files import literal
 from dpl_spark.io.fs.filesystem import File, FileSystem
 from dpl_spark.io.label_rows import HeldIds, LabelRows
-from dpl_spark.io.tables.binary_ids import is_binary, sort_by_id
+from dpl_spark.io.tables.binary_ids import is_binary
 from dpl_spark.io.tables.id_matching import flat
+from dpl_spark.io.tables.id_order import sort_by_id
 from dpl_spark.io.tables.side_column import side_names
 from dpl_spark.progress import Progress
 from dpl_spark.spark.failures import explained

@@ -29,10 +29,11 @@ def test_modularity_and_conductance_agree_with_networkx(labelled):
 def test_sparse_counts_give_the_same_densities(labelled, cells_at_once, monkeypatch):
     monkeypatch.setattr(measures, "_CELLS_AT_ONCE", cells_at_once)
     _, labels, counts = labelled
+    counts, sizes = np.pad(counts, (0, 1)), np.bincount(labels, minlength=5)  # with an unused number
     counts[1] = 0
-    for dst_sizes in (None, np.bincount(labels) // 2):
-        found = measures.block_density(sparse.csr_array(counts), np.bincount(labels), dst_sizes)
-        assert (found.toarray() == measures.block_density(counts, np.bincount(labels), dst_sizes)).all()
+    for dst_sizes in (None, sizes // 2):
+        found = measures.block_density(sparse.csr_array(counts), sizes, dst_sizes)
+        assert np.array_equal(found.toarray(), measures.block_density(counts, sizes, dst_sizes))
 
 
 def test_relative_density_is_the_ratio_of_two_means(labelled):
@@ -82,6 +83,3 @@ def test_sparse_counts_give_the_measures_of_dense_ones(labelled):
     assert measures.modularity(counts) == pytest.approx(measures.modularity(dense))
     assert measures.conductance(counts) == pytest.approx(measures.conductance(dense))
     assert measures.relative_density(counts, sizes) == pytest.approx(measures.relative_density(dense, sizes))
-    assert np.array_equal(
-        measures.block_density(counts, sizes).toarray(), measures.block_density(dense, sizes)
-    )

@@ -15,7 +15,7 @@ from dpl_spark import limits
 from dpl_spark.engines.on_spark import dataframe, shard_store, sharded_census, shards
 from dpl_spark.engines.on_spark.cluster_ids import ClusterIds
 from dpl_spark.errors import DplSparkError
-from dpl_spark.io.tables.binary_ids import sort_by_id
+from dpl_spark.io.tables.id_order import sort_by_id
 from dpl_spark.loading.graph import load_graph
 from dpl_spark.loading.requests import graph_request
 from dpl_spark.progress import Progress

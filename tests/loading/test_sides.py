@@ -5,7 +5,7 @@ import pytest
 
 from dpl_spark import DplSparkError
 from dpl_spark.io.output import write_labels
-from dpl_spark.io.tables.binary_ids import sort_by_id
+from dpl_spark.io.tables.id_order import sort_by_id
 from dpl_spark.loading.alignment import align
 from dpl_spark.loading.given_labels import open_labels
 from dpl_spark.loading.inputs import load_edges

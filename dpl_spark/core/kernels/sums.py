@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, sorted_and_order
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import call, is_compiled, labels_of, plain, rows_of
 
@@ -55,9 +55,7 @@ def collapse(block: RowBlock, labels: Array, k: int, way: int | None = None) -> 
     Returns those labels in order; their diagonal and their row sums; and their cells above the diagonal.
     With `way` 0 only out-edges count, and with 1 only in-edges.
     """
-    keys = labels[block.nodes].astype(np.int64) << 32 | np.arange(block.n_rows)
-    keys.sort()
-    order, ranked = keys.astype(np.int32), (keys >> 32).astype(np.int32)
+    ranked, order = sorted_and_order(labels[block.nodes])
     runs = np.flatnonzero(np.concatenate([[True], ranked[1:] != ranked[:-1], [True]])).astype(np.int32)
     own, totals = ranked[runs[:-1]], np.zeros((2, len(runs) - 1))
     if is_compiled(block):

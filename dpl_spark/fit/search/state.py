@@ -141,8 +141,6 @@ class Search:
         return int(self.random.randint(1 << 62, dtype=np.int64))
 
     def score(self, pooled: Pooled) -> Score:
-        if pooled.is_large:  # its parts were freed by other threads, whose memory this one cannot use
-            release_memory()
         scored = self.scorer(pooled)
         if self.k_min <= pooled.k <= self.k_max:
             self.k_scores[pooled.k] = max(self.k_scores.get(pooled.k, -np.inf), scored.value)

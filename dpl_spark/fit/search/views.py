@@ -17,7 +17,7 @@ from dpl_spark.core.weights import Weighing
 from dpl_spark.engines.node_rows import NodeRows, gathered
 from dpl_spark.engines.seam import Engine
 from dpl_spark.fit import budget
-from dpl_spark.machine import in_threads, usable_cores
+from dpl_spark.machine import in_threads, release_memory, usable_cores
 from dpl_spark.progress import Progress
 
 T = TypeVar("T")
@@ -61,8 +61,8 @@ class OnEngine:
         most = budget.cells_per_block(graph.n_blocks, k)
         part_bytes = 16 * min(graph.n_blocks * min(most, k * k // 2), graph.n_edges) / graph.n_nodes
         both = partial(_count_and_run, narrow(labels, k), k, most, task)
-        parts, results = zip(*self.run(name, both, bytes_per_node + part_bytes), strict=True)
-        return Pooled.of(parts, label_sums(labels, k)), list(results)
+        parts, results = map(list, zip(*self.run(name, both, bytes_per_node + part_bytes), strict=True))
+        return _pooled(parts, label_sums(labels, k)), results
 
     def _noted(self, name: str, results: list[tuple[T, bool]]) -> list[T]:
         self.compiled.update(compiled for _, compiled in results)
@@ -108,7 +108,7 @@ class Held:
         # Few pieces, since each sends its own copy of the cells.
         pieces = min(usable_cores(), self._most_threads)
         parts = self._run("count", partial(count_part, narrow(labels, k), k), pieces)
-        return Pooled.of(parts, label_sums(labels, k))
+        return _pooled(parts, label_sums(labels, k))
 
     def _run(self, name: str, task: Callable[[RowBlock], T], pieces: int) -> list[T]:
         self.progress.tick(name)
@@ -120,6 +120,15 @@ class Held:
 
 
 View = OnEngine | Held
+
+
+def _pooled(parts: list[Part], sizes: Array) -> Pooled:
+    """It empties the list. Other threads made the parts, and this one could not reuse their memory."""
+    pooled = Pooled.of(parts, sizes)
+    parts.clear()
+    if pooled.is_large:
+        release_memory()
+    return pooled
 
 
 def _itself(block: RowBlock) -> RowBlock:

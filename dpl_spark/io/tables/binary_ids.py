@@ -10,8 +10,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpl_spark.core.arrays import Array
-
 _UUID_BYTES = 16
 _UUID_NAME = "arrow.uuid"
 _HEX_DIGITS = np.frombuffer(b"".join(b"%02x" % byte for byte in range(256)), np.uint16)
@@ -78,25 +76,6 @@ def cast_ids(ids: Any, kind: pa.DataType) -> Any:
     if isinstance(kind, pa.BaseExtensionType):
         return pa.ExtensionArray.from_storage(kind, _fixed(raw, kind.storage_type))
     return _fixed(raw, kind) if pa.types.is_fixed_size_binary(kind) else raw.cast(kind)
-
-
-def sort_by_id(table: pa.Table) -> pa.Table:
-    """Where both sides have an id, src comes first."""
-    if pa.types.is_integer(table["id"].type) and "side" not in table.column_names:
-        return table.take(_order_of(table["id"].to_numpy()))
-    if "side" not in table.column_names:
-        return table.take(pc.sort_indices(storage(table["id"])))
-    keys = pa.table({"id": storage(table["id"]), "side": table["side"]})
-    return table.take(pc.sort_indices(keys, [("id", "ascending"), ("side", "descending")]))
-
-
-def _order_of(ids: Array) -> Array:
-    """NumPy sorts values several times faster than it finds their order, and Arrow is slower still."""
-    if not 0 < len(ids) < 1 << 31 or int(ids.max()) - int(ids.min()) >= 1 << 31:
-        return np.argsort(ids)
-    keys: Array = np.subtract(ids, ids.min(), dtype=np.int64, casting="unsafe") << 32 | np.arange(len(ids))
-    keys.sort()
-    return keys.astype(np.int32)
 
 
 def _fixed(raw: pa.Array, kind: pa.DataType) -> pa.Array:
