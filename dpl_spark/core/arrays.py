@@ -27,6 +27,14 @@ def chunks(n: int, size: int = _CHUNK) -> list[slice]:
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
+def gather(values: Array, places: Array, dtype: DTypeLike = None) -> Array:
+    """`values[places]` for places that are known to exist, without a wide copy of them."""
+    found = np.empty(len(places), dtype or values.dtype)
+    for part in chunks(len(places)):
+        found[part] = values.take(places[part], mode="clip")
+    return found
+
+
 def label_sums(labels: Array, k: int = 0, weights: Array | None = None) -> Array:
     """`np.bincount(labels, weights, k)`, without wide copies of its arguments."""
     k = max(k, int(labels.max(initial=0)) + 1)
@@ -34,13 +42,6 @@ def label_sums(labels: Array, k: int = 0, weights: Array | None = None) -> Array
     for part in chunks(len(labels), max(_CHUNK, k // 4)):
         sums += np.bincount(labels[part], None if weights is None else weights[part], k)
     return sums
-
-
-def sorted_and_order(values: Array) -> tuple[Array, Array]:
-    """Of values below 2^31, as int32. NumPy sorts values several times faster than it finds their order."""
-    keys = values.astype(np.int64) << 32 | np.arange(len(values))
-    keys.sort()
-    return (keys >> 32).astype(np.int32), keys.astype(np.int32)
 
 
 def overlaps(firsts: Array, seconds: Array, width: int) -> tuple[Array, Array, Array]:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from dpl_spark.core.arrays import narrow
 from dpl_spark.core.block import RowBlock
-from dpl_spark.core.kernels import library, linking, moves, packing, products, shortlists, sums
+from dpl_spark.core.kernels import library, linking, moves, packing, products, shortlists, sorting, sums
 from dpl_spark.core.pooled import as_matrix
 
 pytestmark = pytest.mark.parametrize("seed", range(24))
@@ -155,6 +155,17 @@ def test_linking(seed):
     pairs = case.random.randint(case.n, size=(3, case.n // 4))
     assert_same(lambda: [linking.reach(labels, pieces, case.block) for labels in (None, case.labels)])
     assert_same(lambda: [linking.unite(pairs[0], seconds, case.n) for seconds in (pairs[1], pairs[1:].T)])
+
+
+def test_sorting(seed):
+    case = Case(seed)
+    size = [0, case.n][seed > 0]
+    keys = case.random.randint(2**63, size=size) & case.random.randint(2**63) >> case.random.randint(60)
+    assert_same(lambda: [sorting.sorted_keys(keys.copy()), sorting.sorted_keys(np.tile(keys, 2)[::2])])
+    for values in (case.labels, case.labels.astype(np.int32), keys % 2**31):
+        ranked, order = sorting.sorted_and_order(values)
+        assert np.array_equal(order, np.argsort(values, kind="stable"))
+        assert np.array_equal(ranked, np.sort(values))
 
 
 def test_unaligned_and_read_only_arrays_are_taken(seed):

@@ -609,3 +609,25 @@ EXPORT void unite(const int32_t *firsts, const int32_t *seconds, int64_t n_first
     for (int32_t item = 0, count = 0; item < n; item++)
         sets[item] = sets[item] == item ? count++ : sets[sets[item]];
 }
+
+/* ---- sorting.py ---- */
+
+#define DIGITS 2048
+
+/* A radix sort by the bits in which keys differ. Returns the passes, each of which swaps the two arrays. */
+EXPORT int64_t sort_keys(uint64_t *keys, uint64_t *spare, int64_t n, int64_t ordered_bits) {
+    uint64_t differing = 0;
+    int64_t passes = 0;
+    for (int64_t i = 0; i < n; i++) differing |= keys[i] ^ keys[0];
+    for (int64_t shift = ordered_bits; shift < 64; shift++) {
+        if (!(differing >> shift & 1)) continue;
+        differing &= ~((uint64_t)(DIGITS - 1) << shift);
+        int64_t starts[DIGITS + 1] = {0};
+        for (int64_t i = 0; i < n; i++) starts[(keys[i] >> shift) % DIGITS + 1]++;
+        for (int64_t digit = 0; digit < DIGITS; digit++) starts[digit + 1] += starts[digit];
+        for (int64_t i = 0; i < n; i++) spare[starts[(keys[i] >> shift) % DIGITS]++] = keys[i];
+        uint64_t *sorted = spare;
+        spare = keys, keys = sorted, passes++;
+    }
+    return passes;
+}

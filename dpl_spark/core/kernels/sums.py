@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array, sorted_and_order
+from dpl_spark.core.arrays import Array, gather, label_sums, narrow
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import call, is_compiled, labels_of, plain, rows_of
+from dpl_spark.core.kernels.sorting import sorted_and_order
 
 
 def adjacency(block: RowBlock, n_columns: int, columns: Array | None = None) -> Any:
@@ -18,7 +19,7 @@ def adjacency(block: RowBlock, n_columns: int, columns: Array | None = None) -> 
     if columns is None:
         indices = block.indices
     else:
-        indices = columns.take(block.indices).astype(block.indptr.dtype, copy=False)
+        indices = gather(columns, block.indices, block.indptr.dtype)
     data = np.ones(len(indices)) if block.weights is None else block.weights.copy()
     return sparse.csr_matrix((data, indices, block.indptr.copy()), shape=(block.n_rows, n_columns))
 
@@ -87,11 +88,13 @@ def _add_rows(block: RowBlock, labels: Array, k: int, order: Array, runs: Array)
         # A few groups of all the rows: one dense count is several times faster than SciPy's product.
         offsets = np.empty(block.n_rows, np.intp)
         offsets[order] = np.repeat(np.arange(n_runs) * k, np.diff(runs))
-        cells = np.repeat(offsets, np.diff(block.indptr))
-        cells += labels.take(block.indices)
-        dense = sparse.csr_matrix(
-            np.bincount(cells, block.weights, n_runs * k).reshape(-1, k), dtype=np.float64
-        )
+        cells = np.repeat(narrow(offsets, n_runs * k), np.diff(block.indptr))
+        cells += gather(labels, block.indices, cells.dtype)
+        if block.weights is None:
+            counts = label_sums(cells, n_runs * k)
+        else:  # in one run, as the compiled kernel adds them
+            counts = np.bincount(cells, block.weights, n_runs * k)
+        dense = sparse.csr_matrix(counts.reshape(-1, k), dtype=np.float64)
         return RowBlock(block.index, block.first, dense.indptr, dense.indices, dense.data)
     adder = sparse.csr_matrix((np.ones(len(order)), order, runs), shape=(n_runs, block.n_rows))
     sums = adder @ adjacency(block, k, labels)

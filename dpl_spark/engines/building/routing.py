@@ -15,6 +15,7 @@ from scipy import sparse
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock, block_bounds
+from dpl_spark.core.kernels.sorting import sorted_keys
 from dpl_spark.engines.building.lookup import Numbering
 from dpl_spark.engines.building.pieces import SLICE_ROWS, Piece
 from dpl_spark.errors import DplSparkError
@@ -146,7 +147,7 @@ def assemble(bundle: int, parts: Sequence[Entries], layout: Layout) -> list[RowB
 
 def _merge_repeats(keys: Array, weights: Array | None) -> Entries:
     if weights is None:
-        keys.sort()
+        keys = sorted_keys(keys)
     else:
         order = np.argsort(keys)
         keys, weights = keys[order], weights[order]

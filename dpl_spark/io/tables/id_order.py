@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpl_spark.core.arrays import Array, sorted_and_order
+from dpl_spark.core.arrays import Array
+from dpl_spark.core.kernels.sorting import sorted_and_order
 from dpl_spark.io.tables.binary_ids import storage
 
 
