@@ -16,10 +16,7 @@ from dpl_spark.core.kernels.sorting import sorted_and_order
 
 def adjacency(block: RowBlock, n_columns: int, columns: Array | None = None) -> Any:
     """The block as a SciPy matrix. With `columns`, entry j moves to `columns[j]`, where entries add up."""
-    if columns is None:
-        indices = block.indices
-    else:
-        indices = gather(columns, block.indices, block.indptr.dtype)
+    indices = block.indices if columns is None else gather(columns, block.indices, block.indptr.dtype)
     data = np.ones(len(indices)) if block.weights is None else block.weights.copy()
     return sparse.csr_matrix((data, indices, block.indptr.copy()), shape=(block.n_rows, n_columns))
 
