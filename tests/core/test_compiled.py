@@ -115,8 +115,7 @@ def test_shortlists(seed, length, ways):
 
 
 @pytest.mark.parametrize("columns", [1, 3, 8, 16, 32, 48])
-def test_products(seed, columns, monkeypatch):
-    monkeypatch.setattr(products, "_CACHED_CELLS", (seed // 6 % 2) << 30)  # NumPy's two ways to multiply
+def test_products(seed, columns):
     case = Case(seed)
     values = case.random.standard_normal((case.n, columns))
     assert_same(lambda: [packing.pack(values), *products_by_parts(packing.pack(values), case.block)])

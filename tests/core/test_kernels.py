@@ -20,11 +20,9 @@ def random_block(seed, n=50):
 
 
 @pytest.mark.parametrize("chunk_cells", [8, 56, 1 << 19])
-@pytest.mark.parametrize("coarse", [False, True])
-@pytest.mark.parametrize("prepared", [False, True])
-def test_a_product_is_the_same_however_rows_are_cut(chunk_cells, coarse, prepared, monkeypatch):
-    if not prepared:
-        monkeypatch.setattr(products, "_ROWS_FOR_A_FETCH" if coarse else "_CACHED_CELLS", 0)
+@pytest.mark.parametrize(("coarse", "rows_for_a_fetch"), [(False, 4), (True, 4), (True, 0)])
+def test_a_product_is_the_same_however_rows_are_cut(chunk_cells, coarse, rows_for_a_fetch, monkeypatch):
+    monkeypatch.setattr(products, "_ROWS_FOR_A_FETCH", rows_for_a_fetch)
     monkeypatch.setenv("DPL_SPARK_KERNELS", "numpy")
     monkeypatch.setattr(products, "_CHUNK_CELLS", chunk_cells)
     dense, block = random_block(0)

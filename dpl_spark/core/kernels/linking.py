@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, gather
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import call, is_compiled, labels_of, plain, rows_of
 
@@ -23,9 +23,9 @@ def reach(labels: Array | None, pieces: Array, block: RowBlock) -> Array:
             ends,
         )
         return ends
-    lengths, own, touched = np.diff(block.indptr), pieces[block.nodes], pieces.take(block.indices)
+    lengths, own, touched = np.diff(block.indptr), pieces[block.nodes], gather(pieces, block.indices)
     if labels is not None:
-        inside = labels.take(block.indices) == np.repeat(labels[block.nodes], lengths)
+        inside = gather(labels, block.indices) == np.repeat(labels[block.nodes], lengths)
         touched = np.where(inside, touched, np.repeat(own, lengths))
     ends[:] = own[:, None]
     if len(filled := np.flatnonzero(lengths)):
@@ -44,7 +44,8 @@ def unite(firsts: Array, seconds: Array, n: int) -> Array:
         sets = np.empty(n, np.int32)
         call("unite", plain(firsts, np.int32), plain(seconds, np.int32), *seconds.shape, n, sets)
         return sets
-    rows, columns = np.nonzero(firsts[:, None] != seconds)
-    links = sparse.coo_matrix((np.ones(len(rows)), (firsts[rows], seconds[rows, columns])), shape=(n, n))
+    firsts, seconds = np.repeat(firsts, seconds.shape[1]), seconds.ravel()
+    apart = np.flatnonzero(firsts != seconds)
+    links = sparse.coo_matrix((np.ones(len(apart)), (firsts.take(apart), seconds.take(apart))), shape=(n, n))
     links.has_canonical_format = True  # repeats do no harm, and removing them would sort every row
     return np.asarray(connected_components(links.tocsr(), directed=False)[1], np.int32)

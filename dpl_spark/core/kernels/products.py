@@ -10,44 +10,34 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array, chunks, on_cache_line
+from dpl_spark.core.arrays import Array, chunks, gather, on_cache_line
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import MOST_COLUMNS, call, is_compiled, labels_of, plain, rows_of
 from dpl_spark.core.kernels.packing import columns_of, fine_values, is_coarse, pack, spread, spread_values
 
 _CHUNK_CELLS = 1 << 19  # in smaller chunks, threads wait for the GIL
-_CACHED_CELLS = 5 << 19  # 10 MB as float32, which the processor's last cache holds
 _ROWS_FOR_A_FETCH = 4  # spreading all rows takes time and memory, so a block must fetch enough of them
 
 
 class Multiplier:
-    """Blocks that multiply the same X share one, since NumPy first puts X in a form that it reads faster."""
+    """Blocks that multiply the same X share one, since NumPy first spreads the rows of a coarse X."""
 
     def __init__(self) -> None:
-        self._prepared: Array | None = None
+        self._spread: Array | None = None
 
     def __call__(self, packed: Array, unit: float, block: RowBlock) -> Array:
         """The block's rows of A @ X as float32, with weights in multiples of `unit`."""
-        columns = columns_of(packed)
+        columns, entries = columns_of(packed), len(block.indices)
+        sums = np.empty((block.n_rows, columns), np.float32)
         if is_compiled(block) and columns <= MOST_COLUMNS:
-            sums = np.empty((block.n_rows, columns), np.float32)
             kernel = "coarse_product" if is_coarse(packed) else "product"
             call(kernel, rows_of(block), plain(packed, packed.dtype), columns, unit, sums)
             return sums
-        if is_coarse(packed):
-            if self._prepared is None and len(packed) <= _ROWS_FOR_A_FETCH * len(block.indices):
-                self._prepared = _all_spread(packed)
-        elif packed.size <= _CACHED_CELLS:
-            if self._prepared is None:
-                wide = on_cache_line(packed.shape, np.uint32)
-                self._prepared = np.left_shift(packed, 16, out=wide, dtype=np.uint32).view(np.float32)
-            return _add_up(self._prepared, _factors(block, unit), block.indptr, block.indices)
-        return self._by_gathering(packed, unit, block)
-
-    def _by_gathering(self, packed: Array, unit: float, block: RowBlock) -> Array:
-        """A plain gather keeps many fetches from memory under way at once, which SciPy's product does not."""
-        sums = np.empty((block.n_rows, columns_of(packed)), np.float32)
-        marks = np.arange(0, len(block.indices), _CHUNK_CELLS // sums.shape[1], dtype=block.indptr.dtype)
+        if self._spread is None and is_coarse(packed) and len(packed) <= _ROWS_FOR_A_FETCH * entries:
+            self._spread = _all_spread(packed)
+        # The cost is that of fetching X's rows. A plain gather keeps many fetches under way at once, which
+        # SciPy's product does not, so the rows are gathered first, a cache's worth at a time.
+        marks = np.arange(0, entries, _CHUNK_CELLS // columns, dtype=block.indptr.dtype)
         cuts = {0, *np.searchsorted(block.indptr, marks).tolist(), block.n_rows}
         for first, last in pairwise(sorted(cuts)):
             part = block.part(first, last)
@@ -59,10 +49,10 @@ class Multiplier:
         """These rows as float32, and the units of coarse ones. Mode "clip" spares a check."""
         if not is_coarse(packed):
             return fine_values(packed.take(nodes, 0, mode="clip")), None
-        if self._prepared is None:
+        if self._spread is None:
             multiples, units = spread_values(spread(packed.take(nodes, 0, mode="clip")))
         else:
-            multiples, units = spread_values(self._prepared.take(nodes, 0, mode="clip"))
+            multiples, units = spread_values(self._spread.take(nodes, 0, mode="clip"))
         return multiples.astype(np.float32), units
 
 
@@ -72,8 +62,8 @@ def inner_product(packed: Array, labels: Array, unit: float, block: RowBlock) ->
         sums = np.empty(block.n_rows, np.uint16)
         call("inner_product", rows_of(block), labels_of(labels, 0), plain(packed, np.uint16), unit, sums)
         return sums
-    inside = labels.take(block.indices) == np.repeat(labels[block.nodes], np.diff(block.indptr))
-    terms = fine_values(packed.take(block.indices) * inside)
+    inside = gather(labels, block.indices) == np.repeat(labels[block.nodes], np.diff(block.indptr))
+    terms = fine_values(gather(packed, block.indices) * inside)
     return pack(_add_up(terms, _factors(block, unit), block.indptr))
 
 
@@ -92,7 +82,6 @@ def _all_spread(packed: Array) -> Array:
     return rows
 
 
-def _add_up(terms: Array, weights: Array, bounds: Array, places: Array | None = None) -> Array:
-    """Without `places`, there is a term for each weight."""
-    places = np.arange(len(terms), dtype=bounds.dtype) if places is None else places
+def _add_up(terms: Array, weights: Array, bounds: Array) -> Array:
+    places = np.arange(len(terms), dtype=bounds.dtype)
     return np.asarray(sparse.csr_matrix((weights, places, bounds), (len(bounds) - 1, len(terms))) @ terms)

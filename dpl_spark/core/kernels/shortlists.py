@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, chunks
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import (
     MOST_COLUMNS,
@@ -86,19 +86,18 @@ def shortlist(block: RowBlock, labels: Array, scores: Scores, length: int) -> tu
 
 
 def _among_all(block: RowBlock, labels: Array, scores: Scores, listed: Array, values: Array) -> None:
+    """The table has a row for each label, since NumPy is slow across short rows."""
     k, ways = scores.k, scores.ways
-    counts = (
-        adjacency(block if ways == 1 else block.by_direction(), k, labels).toarray().reshape(-1, ways * k)
-    )
-    for start in range(0, block.n_rows, step := _CHUNK_CELLS // k):
-        part = slice(start, start + step)
-        strengths = [half @ np.ones((k, 1)) for half in np.hsplit(counts[part], ways)]
-        table = scores.of(slice(None), counts[part] @ scores.cells.T, strengths)
-        offsets = np.arange(len(table)) * k
+    rows = block if ways == 1 else block.by_direction()
+    counts = adjacency(rows, k, labels).toarray().reshape(-1, ways * k)
+    strengths, ranks = row_strength(rows).reshape(-1, ways).T, np.arange(k, 0, -1, dtype=np.int32)[:, None]
+    for part in chunks(block.n_rows, _CHUNK_CELLS // k):
+        table = scores.of(np.s_[:, None], scores.cells @ counts[part].T, list(strengths[:, part]))
+        nodes = np.arange(table.shape[1])
         for place in range(min(listed.shape[1], k)):
-            if place:
-                listed[part, place] = table.argmax(axis=1)
-            cells = offsets + listed[part, place]
+            if place:  # the lowest of the best labels
+                listed[part, place] = k - ((table == table.max(axis=0)) * ranks).max(axis=0)
+            cells = len(nodes) * listed[part, place] + nodes
             values[part, place] = table.take(cells)
             table.put(cells, -np.inf)
 
