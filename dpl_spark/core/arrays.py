@@ -27,7 +27,7 @@ def chunks(n: int, size: int = _CHUNK) -> list[slice]:
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
-def gather(values: Array, places: Array, dtype: DTypeLike = None) -> Array:
+def gather(values: Array, places: Array, dtype: DTypeLike | None = None) -> Array:
     """`values[places]` for places that are known to exist, without a wide copy of them."""
     found = np.empty(len(places), dtype or values.dtype)
     for part in chunks(len(places)):

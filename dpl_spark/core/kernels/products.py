@@ -8,6 +8,7 @@ from __future__ import annotations
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from dpl_spark.core.arrays import Array, chunks, gather, on_cache_line
@@ -38,11 +39,12 @@ class Multiplier:
         # The cost is that of fetching X's rows. A plain gather keeps many fetches under way at once, which
         # SciPy's product does not, so the rows are gathered first, a cache's worth at a time.
         marks = np.arange(0, entries, _CHUNK_CELLS // columns, dtype=block.indptr.dtype)
-        cuts = {0, *np.searchsorted(block.indptr, marks).tolist(), block.n_rows}
-        for first, last in pairwise(sorted(cuts)):
+        cuts = sorted({0, *np.searchsorted(block.indptr, marks).tolist(), block.n_rows})
+        add_up = _Adder(int(np.diff(block.indptr[cuts]).max(initial=0)), block.indptr.dtype)
+        for first, last in pairwise(cuts):
             part = block.part(first, last)
             terms, units = self._fetch(packed, part.indices.astype(np.intp))
-            sums[first:last] = _add_up(terms, _factors(part, unit, units), part.indptr)
+            sums[first:last] = add_up(terms, _factors(part, unit, units), part.indptr)
         return sums
 
     def _fetch(self, packed: Array, nodes: Array) -> tuple[Array, Array | None]:
@@ -64,13 +66,13 @@ def inner_product(packed: Array, labels: Array, unit: float, block: RowBlock) ->
         return sums
     inside = gather(labels, block.indices) == np.repeat(labels[block.nodes], np.diff(block.indptr))
     terms = fine_values(gather(packed, block.indices) * inside)
-    return pack(_add_up(terms, _factors(block, unit), block.indptr))
+    return pack(_Adder(len(terms), block.indptr.dtype)(terms, _factors(block, unit), block.indptr))
 
 
-def _factors(block: RowBlock, unit: float, row_units: Array | None = None) -> Array:
-    """Each entry's weight in 8 bits, times the unit of the row that it fetched."""
+def _factors(block: RowBlock, unit: float, row_units: Array | None = None) -> Array | None:
+    """Each entry's weight in 8 bits, times the unit of the row that it fetched. None stands for ones."""
     if block.weights is None:
-        return np.ones(len(block.indices), np.float32) if row_units is None else row_units
+        return row_units
     weights = fine_values(pack(block.weights / unit))
     return weights if row_units is None else weights * row_units
 
@@ -82,6 +84,13 @@ def _all_spread(packed: Array) -> Array:
     return rows
 
 
-def _add_up(terms: Array, weights: Array, bounds: Array) -> Array:
-    places = np.arange(len(terms), dtype=bounds.dtype)
-    return np.asarray(sparse.csr_matrix((weights, places, bounds), (len(bounds) - 1, len(terms))) @ terms)
+class _Adder:
+    """Adds up runs of up to so many terms, each times its factor."""
+
+    def __init__(self, most: int, index_type: DTypeLike) -> None:
+        self._places, self._ones = np.arange(most, dtype=index_type), np.ones(most, np.float32)
+
+    def __call__(self, terms: Array, factors: Array | None, bounds: Array) -> Array:
+        count = len(terms)
+        arrays = self._ones[:count] if factors is None else factors, self._places[:count], bounds
+        return np.asarray(sparse.csr_matrix(arrays, (len(bounds) - 1, count)) @ terms)
