@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from dpl_spark.core.arrays import Array, gather
 from dpl_spark.core.block import RowBlock
@@ -44,8 +42,21 @@ def unite(firsts: Array, seconds: Array, n: int) -> Array:
         sets = np.empty(n, np.int32)
         call("unite", plain(firsts, np.int32), plain(seconds, np.int32), *seconds.shape, n, sets)
         return sets
-    firsts, seconds = np.repeat(firsts, seconds.shape[1]), seconds.ravel()
-    apart = np.flatnonzero(firsts != seconds)
-    links = sparse.coo_matrix((np.ones(len(apart)), (firsts.take(apart), seconds.take(apart))), shape=(n, n))
-    links.has_canonical_format = True  # repeats do no harm, and removing them would sort every row
-    return np.asarray(connected_components(links.tocsr(), directed=False)[1], np.int32)
+    items = np.arange(n, dtype=np.int32)
+    roots = items.copy()
+    for column in seconds.T:
+        roots = _joined(roots, firsts, column)
+    return gather(np.cumsum(roots == items, dtype=np.int32) - 1, roots)
+
+
+def _joined(roots: Array, firsts: Array, seconds: Array) -> Array:
+    """Each set joins the lowest one that it touches. Two turns at least halve the sets still to join."""
+    while True:
+        firsts, seconds = gather(roots, firsts), gather(roots, seconds)
+        apart = np.flatnonzero(firsts != seconds)
+        if len(apart) == 0:
+            return roots
+        firsts, seconds = firsts.take(apart), seconds.take(apart)
+        np.minimum.at(roots, np.maximum(firsts, seconds), np.minimum(firsts, seconds))
+        while not np.array_equal(above := gather(roots, roots), roots):
+            roots = above
