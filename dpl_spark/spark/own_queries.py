@@ -35,7 +35,7 @@ def _uncompressed(frame: Any) -> pa.Table:
     from pyspark.sql.connect import proto
 
     plan = frame._plan
-    plan.to_proto = lambda client: proto.Plan(root=plan.plan(client))
+    plan.to_proto = lambda client, *_, **__: proto.Plan(root=plan.plan(client))
     try:
         return to_table(frame)
     finally:
