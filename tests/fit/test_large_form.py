@@ -60,13 +60,6 @@ def test_a_signal_that_has_not_yet_cleared_the_noise_is_used(no_budget):
     assert spectral_nmi(faint_graph(40_000, 10, 20, 1.3), 10) > 0.45
 
 
-def test_a_faint_signal_takes_few_products(on_the_engine):
-    src, dst, truth = faint_graph(20_000, 4, 20, 1.6)
-    result = fitted(src, dst, 4, init="spectral", repair=False)
-    assert result.nmi(truth) > 0.74
-    assert result.passes.count("multiply") <= 14  # Chebyshev polynomials of the first kind take 16
-
-
 def test_passes_carry_a_few_bytes_for_a_node(no_budget, monkeypatch):
     run, sizes = LocalEngine.run, []
 

@@ -46,7 +46,7 @@ class Spectrum:
 def leading_spectrum(search: Search, columns: int, wanted: int | None, until_crowded: bool) -> Spectrum:
     """Subspace iteration with a Chebyshev filter, which damps the range that noise alone would fill.
 
-    Polynomials of the second kind suit the semicircle in which that noise lies, and save about one step.
+    The second kind would save a step, but it lifts the edge of the noise until that passes for a signal.
     It stops once `wanted` outliers have settled; without `wanted`, once faint ones have had time to emerge.
     """
     n = search.graph.n_nodes
@@ -62,7 +62,7 @@ def leading_spectrum(search: Search, columns: int, wanted: int | None, until_cro
     iteration = Iteration(search, *random_term(search, scaling, search.strength, columns, leading=True))
     values = np.zeros(n_values)
     for step in range(1, max(_MAX_STEPS, int(_STEPS_PER_LOG * np.log(n))) + 1):
-        rayleigh = iteration.advance("multiply", scaling, 2 / cutoff, recurring=True)
+        rayleigh = iteration.advance("multiply", scaling, min(step, 2) / cutoff, recurring=True)
         estimates, rotation = np.linalg.eigh((rayleigh + rayleigh.T) / (2 * edge))
         order = np.argsort(-estimates if two_sided else -np.abs(estimates), kind="stable")[:n_values]
         earlier, values, rotation = values, estimates[order], rotation[:, order]
