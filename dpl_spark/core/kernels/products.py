@@ -26,6 +26,10 @@ class Multiplier:
     def __init__(self) -> None:
         self._spread: Array | None = None
 
+    def __reduce__(self) -> tuple[type[Multiplier], tuple[()]]:
+        """The spread rows are larger than X, and never travel."""
+        return Multiplier, ()
+
     def __call__(self, packed: Array, unit: float, block: RowBlock) -> Array:
         """The block's rows of A @ X as float32, with weights in multiples of `unit`."""
         columns, entries = columns_of(packed), len(block.indices)
