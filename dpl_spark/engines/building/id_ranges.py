@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.engines.building.routing import group_by
+from dpl_spark.core.kernels.sorting import group_by
 from dpl_spark.engines.building.working_ids import is_text, joined
 
 _FEWEST_SAMPLED = 32

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.block import RowBlock, block_bounds
-from dpl_spark.core.kernels.sorting import sorted_keys
+from dpl_spark.core.kernels.sorting import group_by, sorted_keys
 from dpl_spark.engines.building.lookup import Numbering
 from dpl_spark.engines.building.pieces import SLICE_ROWS, Piece
 from dpl_spark.errors import DplSparkError
@@ -114,15 +113,6 @@ def route(piece: Piece, numbering: Numbering, layout: Layout) -> Iterator[tuple[
         for bundle in np.flatnonzero(np.diff(cuts)).tolist():
             part = slice(cuts[bundle], cuts[bundle + 1])
             yield bundle, Entries(keys[part], None if weights is None else weights[part])
-
-
-def group_by(groups: Array, values: Array, n_groups: int) -> tuple[Array, Array]:
-    """The values in stable order of group, and where each group starts.
-
-    Transposing a sparse row is a counting sort, in one C loop that releases the GIL.
-    """
-    row = sparse.csr_matrix((values, groups, [0, len(values)]), shape=(1, n_groups)).tocsc()
-    return row.data, row.indptr
 
 
 def assemble(bundle: int, parts: Sequence[Entries], layout: Layout) -> list[RowBlock]:
