@@ -1,7 +1,7 @@
 """Each compiled kernel gives the bits of its NumPy form, also with hubs, empty rows and weights."""
 
 import os
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -119,6 +119,25 @@ def test_products(seed, columns):
     case = Case(seed)
     values = case.random.standard_normal((case.n, columns))
     assert_same(lambda: [packing.pack(values), *products_by_parts(packing.pack(values), case.block)])
+
+
+@pytest.mark.parametrize("rows", ["undirected", "directed", "by direction"])
+def test_products_by_kept_transposes(seed, rows):
+    case = Case(seed)
+    block = {
+        "undirected": replace(case.block, splits=None),
+        "directed": replace(case.block, indices=case.block.indices[::-1].copy()),  # such rows are not sorted
+        "by direction": case.block.by_direction(),
+    }[rows]
+    terms = [packing.pack(case.random.standard_normal((case.n, 16))) for _ in range(2)]
+    transposes = {}
+
+    def work():
+        parts = block.cut(min(3, block.n_rows))
+        return [products.Multiplier(transposes)(term, 7.3, part) for term in terms for part in parts]
+
+    assert_same(work)
+    assert len(transposes) == (min(3, block.n_rows) if block.splits is None else 0)
 
 
 def products_by_parts(packed, block):

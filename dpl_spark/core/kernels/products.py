@@ -6,6 +6,7 @@ Vectors and weights have at most 8 significant bits, so each term is exact, and 
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -19,25 +20,44 @@ from dpl_spark.core.kernels.packing import columns_of, fine_values, is_coarse, p
 _CHUNK_CELLS = 1 << 19  # in smaller chunks, threads wait for the GIL
 _ROWS_FOR_A_FETCH = 4  # spreading all rows takes time and memory, so a block must fetch enough of them
 
+Transposes = dict[tuple[int, int, float], Any]  # of one graph's blocks, by their rows and unit of weight
+
 
 class Multiplier:
-    """Blocks that multiply the same X share one, since NumPy first spreads the rows of a coarse X."""
+    """Blocks that multiply the same X share one, since NumPy first unpacks X.
 
-    def __init__(self) -> None:
+    Where the blocks stay in memory from one X to the next, `transposes` keeps a second copy of them, which
+    NumPy multiplies in half the time.
+    """
+
+    def __init__(self, transposes: Transposes | None = None) -> None:
+        self._transposes = transposes
+        self._values: Array | None = None
         self._spread: Array | None = None
 
     def __reduce__(self) -> tuple[type[Multiplier], tuple[()]]:
-        """The spread rows are larger than X, and never travel."""
+        """What it holds is larger than X, and never travels."""
         return Multiplier, ()
 
     def __call__(self, packed: Array, unit: float, block: RowBlock) -> Array:
         """The block's rows of A @ X as float32, with weights in multiples of `unit`."""
-        columns, entries = columns_of(packed), len(block.indices)
-        sums = np.empty((block.n_rows, columns), np.float32)
-        if is_compiled(block) and columns <= MOST_COLUMNS:
+        if is_compiled(block) and (columns := columns_of(packed)) <= MOST_COLUMNS:
+            sums = np.empty((block.n_rows, columns), np.float32)
             kernel = "coarse_product" if is_coarse(packed) else "product"
             call(kernel, rows_of(block), plain(packed, packed.dtype), columns, unit, sums)
             return sums
+        # By columns, a row adds its terms in their order, which in a directed row is not the row's own.
+        if self._transposes is None or is_coarse(packed) or block.splits is not None:
+            return self._by_rows(packed, unit, block)
+        if (key := (block.first, block.n_rows, unit)) not in self._transposes:
+            self._transposes[key] = _by_columns(block, unit, len(packed))
+        if self._values is None:
+            self._values = fine_values(packed)
+        return np.asarray(self._transposes[key] @ self._values)
+
+    def _by_rows(self, packed: Array, unit: float, block: RowBlock) -> Array:
+        columns, entries = columns_of(packed), len(block.indices)
+        sums = np.empty((block.n_rows, columns), np.float32)
         if self._spread is None and is_coarse(packed) and len(packed) <= _ROWS_FOR_A_FETCH * entries:
             self._spread = _all_spread(packed)
         # The cost is that of fetching X's rows. A plain gather keeps many fetches under way at once, which
@@ -79,6 +99,13 @@ def _factors(block: RowBlock, unit: float, row_units: Array | None = None) -> Ar
         return row_units
     weights = fine_values(pack(block.weights / unit))
     return weights if row_units is None else weights * row_units
+
+
+def _by_columns(block: RowBlock, unit: float, n_nodes: int) -> Any:
+    """Its product reads X once and in order, and adds to rows that are few enough to stay in a cache."""
+    factors = _factors(block, unit)
+    values = np.ones(len(block.indices), bool) if factors is None else factors
+    return sparse.csr_matrix((values, block.indices, block.indptr), (block.n_rows, n_nodes)).tocsc()
 
 
 def _all_spread(packed: Array) -> Array:

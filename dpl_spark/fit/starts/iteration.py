@@ -15,15 +15,16 @@ import numpy as np
 from dpl_spark.core.arrays import Array, chunks
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.packing import empty_vectors, is_coarse, pack, unpack
-from dpl_spark.core.kernels.products import Multiplier
+from dpl_spark.core.kernels.products import Multiplier, Transposes
 from dpl_spark.core.kernels.sums import row_strength
 from dpl_spark.engines.node_rows import NodeRows, Repeated
 from dpl_spark.fit import budget
 from dpl_spark.fit.search.state import Search
+from dpl_spark.fit.search.views import Held
 
 CHUNK_ROWS = 8192  # few enough to stay in a cache, and enough that threads seldom wait for the GIL
 
-_DRAWN_ROWS = 1 << 18
+_DRAWN_ROWS = budget.FINE_NODES  # so only coarse rows repeat, whose blocks are never transposed
 _MOST_DAMPING = 1e3  # of one direction against another, since one that has vanished would ask for ever more
 
 
@@ -58,6 +59,7 @@ class Iteration:
         self.basis = np.zeros_like(gram)  # the change that the previous term is still owed
         self.damping = np.eye(len(gram))  # what that change holds beyond making the columns orthonormal
         self._next_damping = self.damping
+        self._transposes: Transposes | None = {} if isinstance(search.view, Held) else None
 
     def advance(self, name: str, scaling: Scaling, gain: float, recurring: bool = False) -> Array:
         """Make the next term: `gain` times the current one's product, less the previous term if `recurring`.
@@ -69,7 +71,8 @@ class Iteration:
         basis = _rounded(orthonormal @ self.damping)
         previous = self.previous
         earlier = (previous, _rounded(self.basis @ basis)) if recurring and previous else None
-        task = partial(_next_rows, scaling, self.current, gain * basis, earlier, recurring, Multiplier())
+        multiplier = Multiplier(self._transposes)
+        task = partial(_next_rows, scaling, self.current, gain * basis, earlier, recurring, multiplier)
         following, sums = self._view.run_keeping(name, task, self.current)
         if previous:
             previous.destroy()
