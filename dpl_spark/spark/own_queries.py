@@ -35,7 +35,13 @@ def _uncompressed(frame: Any) -> pa.Table:
     from pyspark.sql.connect import proto
 
     plan = frame._plan
-    plan.to_proto = lambda client, *_, **__: proto.Plan(root=plan.plan(client))
+
+    def to_proto(client: Any, *_: Any, **__: Any) -> Any:
+        whole = proto.Plan()
+        whole.root.CopyFrom(plan.plan(client))  # the constructor would serialise it, and parse that
+        return whole
+
+    plan.to_proto = to_proto
     try:
         return to_table(frame)
     finally:
