@@ -21,6 +21,7 @@ SPARK_FIXTURES = {"spark", "connect_spark"}
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC"
 
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+os.environ["SPARK_SUBMIT_OPTS"] = QUICK_JVM  # reaches every driver on this machine, whoever starts it
 os.environ["PYSPARK_PYTHON"] = os.environ["PYSPARK_DRIVER_PYTHON"] = sys.executable
 # PySpark forks to start its JVM. Beside a Connect client, gRPC's fork handlers abort or hang some forks.
 os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
@@ -95,7 +96,6 @@ def spark_settings(folder):
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.driver.memory": "2g",
-        "spark.driver.extraJavaOptions": QUICK_JVM,
         "spark.local.dir": str(folder / "local"),
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",

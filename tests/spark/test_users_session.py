@@ -61,8 +61,10 @@ def test_rows_are_read_under_the_settings_of_their_own_session(spark, tmp_path):
 )
 def test_ctrl_c_cancels_our_job_and_no_other(request, tmp_path, session, engine):
     spark = request.getfixturevalue(session)
-    # Spark 3.5 kills no worker of a task that is cancelled while its workers start, since that task just ends.
-    dpl_spark.detect_communities(spark.range(9).selectExpr("id src", "id + 1 dst"), k=1, engine=engine, quiet=True)
+    # A task that is cancelled while its workers start just ends, and Spark 3.5 then kills none of them.
+    dpl_spark.detect_communities(
+        spark.range(9).selectExpr("id src", "id + 1 dst"), k=1, engine=engine, quiet=True
+    )
 
     def held_up(name):
         def wait(frames):
