@@ -73,9 +73,10 @@ def unpack(packed: Array, factors: Array | None = None) -> Array:
     return values
 
 
-def fine_values(halves: Array) -> Array:
-    """Widened into memory that lies two bytes further on, they need no shift."""
-    room = np.empty(4 * halves.size + 2, np.uint8)
+def fine_values(halves: Array, room: Array | None = None) -> Array:
+    """Widened into memory that lies two bytes further on, they need no shift. They go at `room`'s start."""
+    size = 4 * halves.size + 2
+    room = np.empty(size, np.uint8) if room is None else room[:size]
     room[:2], room[2:].view("<u4")[:] = 0, halves.ravel()
     return room[:-2].view("<f4").reshape(halves.shape)
 

@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy import sparse
 
 from dpl_spark.core.arrays import Array, chunks, gather, on_cache_line
@@ -64,22 +63,25 @@ class Multiplier:
         # SciPy's product does not, so the rows are gathered first, a cache's worth at a time.
         marks = np.arange(0, entries, _CHUNK_CELLS // columns, dtype=block.indptr.dtype)
         cuts = sorted({0, *np.searchsorted(block.indptr, marks).tolist(), block.n_rows})
-        add_up = _Adder(int(np.diff(block.indptr[cuts]).max(initial=0)), block.indptr.dtype)
+        most_rows, most_terms = (int(np.diff(ends).max(initial=0)) for ends in (cuts, block.indptr[cuts]))
+        chunk = _Chunk(most_rows, most_terms, columns)
         for first, last in pairwise(cuts):
             part = block.part(first, last)
-            terms, units = self._fetch(packed, part.indices.astype(np.intp))
-            sums[first:last] = add_up(terms, _factors(part, unit, units), part.indptr)
+            units = self._fetch(packed, part.indices, chunk)
+            sums[first:last] = chunk.add_up(_factors(part, unit, units), part.indptr)
         return sums
 
-    def _fetch(self, packed: Array, nodes: Array) -> tuple[Array, Array | None]:
-        """These rows as float32, and the units of coarse ones. Mode "clip" spares a check."""
+    def _fetch(self, packed: Array, nodes: Array, chunk: _Chunk) -> Array | None:
+        """Make these rows the chunk's terms. Gives the units of coarse ones. Mode "clip" spares a check."""
         if not is_coarse(packed):
-            return fine_values(packed.take(nodes, 0, mode="clip")), None
+            fine_values(packed.take(nodes, 0, mode="clip"), chunk.room)
+            return None
         if self._spread is None:
-            multiples, units = spread_values(spread(packed.take(nodes, 0, mode="clip")))
+            rows = spread(packed.take(nodes, 0, mode="clip"))
         else:
-            multiples, units = spread_values(self._spread.take(nodes, 0, mode="clip"))
-        return multiples.astype(np.float32), units
+            rows = self._spread.take(nodes, 0, chunk.fetched[: len(nodes)], mode="clip")
+        chunk.terms[: len(nodes)], units = spread_values(rows)
+        return units
 
 
 def inner_product(packed: Array, labels: Array, unit: float, block: RowBlock) -> Array:
@@ -90,7 +92,7 @@ def inner_product(packed: Array, labels: Array, unit: float, block: RowBlock) ->
         return sums
     inside = gather(labels, block.indices) == np.repeat(labels[block.nodes], np.diff(block.indptr))
     terms = fine_values(gather(packed, block.indices) * inside)
-    return pack(_Adder(len(terms), block.indptr.dtype)(terms, _factors(block, unit), block.indptr))
+    return pack(_adder(_factors(block, unit), block.indptr) @ terms)
 
 
 def _factors(block: RowBlock, unit: float, row_units: Array | None = None) -> Array | None:
@@ -115,13 +117,25 @@ def _all_spread(packed: Array) -> Array:
     return rows
 
 
-class _Adder:
-    """Adds up runs of up to so many terms, each times its factor."""
+def _adder(factors: Array | None, bounds: Array) -> Any:
+    """A matrix that adds up runs of terms, each times its factor."""
+    places = np.arange(bounds[-1], dtype=bounds.dtype)
+    values = np.ones(len(places), np.float32) if factors is None else factors
+    return sparse.csr_matrix((values, places, bounds), (len(bounds) - 1, len(places)))
 
-    def __init__(self, most: int, index_type: DTypeLike) -> None:
-        self._places, self._ones = np.arange(most, dtype=index_type), np.ones(most, np.float32)
 
-    def __call__(self, terms: Array, factors: Array | None, bounds: Array) -> Array:
-        count = len(terms)
-        arrays = self._ones[:count] if factors is None else factors, self._places[:count], bounds
-        return np.asarray(sparse.csr_matrix(arrays, (len(bounds) - 1, count)) @ terms)
+class _Chunk:
+    """Room for the terms of some rows. A block's chunks share it, since making it anew costs a fifth more."""
+
+    def __init__(self, most_rows: int, most_terms: int, columns: int) -> None:
+        self.fetched = np.empty((most_terms, columns), np.int8)
+        self.room = np.empty(4 * most_terms * columns + 2, np.uint8)  # as `fine_values` needs it
+        self.terms = self.room[:-2].view("<f4").reshape(most_terms, columns)
+        self._adder = _adder(None, np.repeat([0, most_terms], [1, most_rows]))
+
+    def add_up(self, factors: Array | None, bounds: Array) -> Array:
+        """Terms past the last bound are not read. Give factors for all chunks or for none."""
+        self._adder.indptr[: len(bounds)], self._adder.indptr[len(bounds) :] = bounds, bounds[-1]
+        if factors is not None:
+            self._adder.data[: len(factors)] = factors
+        return np.asarray(self._adder @ self.terms)[: len(bounds) - 1]
