@@ -18,6 +18,7 @@ from dpl_spark.io.end_points.paired_names import MOST_COLUMNS
 from dpl_spark.io.end_points.typed_columns import table_head, typed_columns
 from dpl_spark.io.fs.filesystem import FileSystem
 from dpl_spark.io.read_options import ReadOptions
+from dpl_spark.io.row_groups import read_parquet
 from dpl_spark.io.sniffing.source import Source
 from dpl_spark.io.tables.arrow_tables import Checked, check_columns
 from dpl_spark.io.tables.bad_rows import warn_of_skipped
@@ -145,7 +146,7 @@ def _read_typed(
                 raise DplSparkError(
                     f"{path} has no single column {absent[0]!r}; give all files the same columns"
                 )
-            table = reader.read(columns=wanted)
+            table = reader.read(wanted) if kind == "orc" else read_parquet(stream, reader.metadata, wanted)
     except (OSError, pa.ArrowException) as error:
         raise DplSparkError(
             f"{path} is truncated, damaged or not {kind} ({error}); export it again"

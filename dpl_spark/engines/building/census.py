@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpl_spark.core.arrays import Array
+from dpl_spark.core.arrays import Array, chunks
 from dpl_spark.engines.building.lookup import Numbering, deal_numbers, is_dense, numbering_of
 from dpl_spark.engines.building.working_ids import compact, encode, from_working, is_text, sort_order
 
@@ -72,9 +72,10 @@ def _merge_integers(parts: Sequence[Census]) -> Census:
     if is_dense(span, sum(map(len, ids))):
         counts, present = np.zeros(span, np.int64), np.zeros(span, bool)
         for some, part in zip(ids, parts, strict=True):
-            slots = np.subtract(some, low, dtype=np.int64)
-            counts[slots] += part.counts.astype(np.int64)
-            present[slots] = True
+            for rows in chunks(len(some)):
+                slots = np.subtract(some[rows], low, dtype=np.int64)
+                counts[slots] += part.counts[rows].astype(np.int64)
+                present[slots] = True
         return Census.of(np.flatnonzero(present) + low, counts[present])
     joined = np.concatenate(ids)
     order = np.argsort(joined)
