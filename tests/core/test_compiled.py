@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import astuple, replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,7 +10,17 @@ from scipy import sparse
 
 from dpl_spark.core.arrays import narrow
 from dpl_spark.core.block import RowBlock
-from dpl_spark.core.kernels import library, linking, moves, packing, products, shortlists, sorting, sums
+from dpl_spark.core.kernels import (
+    library,
+    linking,
+    moves,
+    packing,
+    products,
+    shortlists,
+    sorting,
+    sums,
+    transposes,
+)
 from dpl_spark.core.pooled import as_matrix
 
 pytestmark = pytest.mark.parametrize("seed", range(24))
@@ -121,23 +132,27 @@ def test_products(seed, columns):
     assert_same(lambda: [packing.pack(values), *products_by_parts(packing.pack(values), case.block)])
 
 
+@pytest.mark.parametrize("coarse", [False, True])
 @pytest.mark.parametrize("rows", ["undirected", "directed", "by direction"])
-def test_products_by_kept_transposes(seed, rows):
+def test_products_by_kept_transposes(seed, rows, coarse, monkeypatch):
+    monkeypatch.setattr(transposes, "_COO_IS_QUICK", coarse or seed % 2)  # it is right in every SciPy
+    monkeypatch.setattr(transposes, "_ROWS_FOR_A_STEP", np.inf)
     case = Case(seed)
     block = {
         "undirected": replace(case.block, splits=None),
         "directed": replace(case.block, indices=case.block.indices[::-1].copy()),  # such rows are not sorted
         "by direction": case.block.by_direction(),
     }[rows]
-    terms = [packing.pack(case.random.standard_normal((case.n, 16))) for _ in range(2)]
-    transposes = {}
+    values = case.random.standard_normal((2, case.n, 16)) * 10.0 ** case.random.randint(-9, 9, (case.n, 1))
+    terms = [packing.pack(some, packing.empty_vectors(case.n, 16, coarse)) for some in values]
+    kept, parts = transposes.Transposes(), block.cut(min(3, block.n_rows))
 
     def work():
-        parts = block.cut(min(3, block.n_rows))
-        return [products.Multiplier(transposes)(term, 7.3, part) for term in terms for part in parts]
+        return [products.Multiplier(kept)(term, 7.3, part) for term in terms for part in parts]
 
     assert_same(work)
-    assert len(transposes) == (min(3, block.n_rows) if block.splits is None else 0)
+    suited = [part for part in parts if block.splits is None and (len(part.indices) or not coarse)]
+    assert len(kept) == len(suited)
 
 
 def products_by_parts(packed, block):
@@ -145,7 +160,7 @@ def products_by_parts(packed, block):
     return [multiplier(packed, 7.3, part) for part in block.cut(min(3, block.n_rows))]
 
 
-@pytest.mark.parametrize("columns", [8, 16, 32, 48])
+@pytest.mark.parametrize("columns", [8, 16, 24, 32, 48])
 def test_coarse_products(seed, columns, monkeypatch):
     monkeypatch.setattr(products, "_ROWS_FOR_A_FETCH", 4 * (seed // 6 % 2))  # NumPy's two ways to fetch
     case = Case(seed)
@@ -175,12 +190,22 @@ def test_linking(seed):
     assert_same(lambda: [linking.unite(pairs[0], seconds, case.n) for seconds in (pairs[1], pairs[1:].T)])
 
 
-def test_sorting(seed):
+def test_occurrences(seed):
+    case = Case(seed)
+    assert_same(lambda: [sorting.occurrences(values, case.k) for values in (case.labels, case.labels[:0])])
+
+
+@pytest.mark.parametrize("by_digits", [False, True])
+def test_sorting(seed, by_digits, monkeypatch):
+    if by_digits:
+        monkeypatch.setattr(sorting, "_TRIAL_KEYS", 2)
+        monkeypatch.setattr(sorting, "_numpy_sorts_faster", lambda: False)
     case = Case(seed)
     size = [0, case.n][seed > 0]
     keys = case.random.randint(2**63, size=size) & case.random.randint(2**63) >> case.random.randint(60)
     assert_same(lambda: [sorting.sorted_keys(keys.copy()), sorting.sorted_keys(np.tile(keys, 2)[::2])])
     for values in (case.labels, case.labels.astype(np.int32), keys % 2**31):
+        assert_same(partial(sorting.sorted_and_order, values))
         ranked, order = sorting.sorted_and_order(values)
         assert np.array_equal(order, np.argsort(values, kind="stable"))
         assert np.array_equal(ranked, np.sort(values))

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from dpl_spark.core import arrays
+from dpl_spark.core.kernels import library, transposes
 from dpl_spark.core.kernels.packing import empty_vectors, pack, unpack
 from dpl_spark.engines import node_rows
 from dpl_spark.engines.local import LocalEngine
@@ -72,6 +73,18 @@ def test_passes_carry_a_few_bytes_for_a_node(no_budget, monkeypatch):
     src, dst, truth = faint_graph(20_000, 10, 20, 2.2)
     assert fitted(src, dst, 10).nmi(truth) > 0.97
     assert np.all(np.max(sizes, axis=0) / len(truth) < [19, 10])
+
+
+def test_products_by_columns_give_the_labels_of_those_by_rows(no_budget, monkeypatch):
+    """The first term repeats, so its product is one with renumbered columns, which no later one may reuse."""
+    monkeypatch.setenv(library.SWITCH, "numpy")
+    src, dst, _ = faint_graph(20_000, 10, 20, 1.6)
+    found = []
+    for by_columns in (False, True):
+        monkeypatch.setattr(transposes, "_COO_IS_QUICK", by_columns)
+        found.append(fitted(src, dst, 10, init="spectral", repair=False).fit)
+    assert np.array_equal(found[0].labels, found[1].labels)
+    assert np.array_equal(found[0].probability, found[1].probability)
 
 
 def test_coarse_rows_keep_their_numbers_whatever_their_size():

@@ -612,6 +612,10 @@ EXPORT void unite(const int32_t *firsts, const int32_t *seconds, int64_t n_first
 
 /* ---- sorting.py ---- */
 
+EXPORT void occurrences(const int32_t *values, int64_t n, uint32_t *counts) {
+    for (int64_t i = 0; i < n; i++) counts[values[i]]++;
+}
+
 #define DIGITS 2048
 
 /* A radix sort by the bits in which keys differ. Returns the passes, each of which swaps the two arrays. */

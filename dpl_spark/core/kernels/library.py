@@ -37,6 +37,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {
     "product": (None, _P, _P, _I, _D, _P),
     "inner_product": (None, _P, _P, _P, _D, _P),
     "reach": (None, _P, _P, _P, _P),
+    "occurrences": (None, _P, _I, _P),
     "sort_keys": (_I, _P, _P, _I, _I),
     "unite": (None, _P, _P, _I, _I, _I, _P),
 }

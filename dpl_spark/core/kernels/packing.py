@@ -81,14 +81,19 @@ def fine_values(halves: Array, room: Array | None = None) -> Array:
     return room[:-2].view("<f4").reshape(halves.shape)
 
 
+def coarse_values(packed: Array, out: Array) -> None:
+    """A float32 holds each of them exactly."""
+    out[:], units = spread_values(spread(packed))
+    out *= _across(units, out.shape[1])
+
+
 def spread(packed: Array) -> Array:
     """Coarse rows with a byte for each number, which NumPy fetches and reads fastest.
 
     A number has the top of its byte, so that their signs agree. The unit lies below the first two numbers.
     """
     n_rows, width = packed.shape
-    digits: Array = np.ndarray(n_rows, f"V{width - 1}", plain(packed, np.uint8), strides=width)
-    pairs = digits.copy().view(np.uint8).astype("<u2").reshape(n_rows, width - 1)
+    pairs = _digits_of(plain(packed, np.uint8)).copy().view(np.uint8).astype("<u2").reshape(n_rows, width - 1)
     pairs <<= 4
     pairs |= pairs << 4
     pairs[:, 0] = pairs[:, 0] & 0xF0F0 | _SPREAD_CODES.take(packed[:, -1], mode="clip")
@@ -103,6 +108,11 @@ def spread_values(rows: Array) -> tuple[Array, Array]:
     return rows, units
 
 
+def _across(factors: Array, columns: int) -> Array:
+    """NumPy multiplies by this faster than it broadcasts across short rows."""
+    return np.repeat(factors, columns).reshape(-1, columns)
+
+
 def _has_kernel(columns: int) -> bool:
     return is_compiled() and columns <= MOST_COLUMNS
 
@@ -113,11 +123,27 @@ def _pack_coarse(values: Array, out: Array) -> None:
     if _has_kernel(columns):
         call("pack_coarse", values, n_rows, columns, out)
         return
-    by_column = np.ascontiguousarray(values.T, np.float32)  # NumPy is slow across short rows
-    largest = np.abs(by_column).max(axis=0)
+    levels = values.astype(np.float32)
     # The first unit above a sixteenth of the largest number.
-    codes = np.clip((largest.view(np.int32) >> 21) + (1 - (4 << 2) - _LOWEST_UNIT), 0, 255)
-    by_column *= np.float32(0.5) / _UNITS.take(codes)
-    by_column += np.float32(8)
-    levels = np.clip(by_column, 0, 15, out=by_column).astype(np.uint8) ^ np.uint8(8)
-    out[:, :-1], out[:, -1] = (levels[::2] | levels[1::2] << 4).T, codes
+    codes = np.clip(_largest_magnitudes(levels) + (1 - (4 << 2) - _LOWEST_UNIT), 0, 255)
+    levels *= _across(np.float32(0.5) / _UNITS.take(codes), columns)
+    levels += np.float32(8)
+    pairs = np.clip(levels, 0, 15, out=levels).astype(np.uint8).view("<u2")
+    pairs |= pairs >> 4
+    digits = pairs.astype(np.uint8) ^ np.uint8(0x88)
+    _digits_of(out)[:], out[:, -1] = digits.view(f"V{columns // 2}").ravel(), codes
+
+
+def _largest_magnitudes(values: Array) -> Array:
+    """The exponent and next two bits of each row's largest. A window slides faster than short rows reduce."""
+    tops = (values.view(np.int32).ravel() >> 21).astype(np.int16) & np.int16(0x3FF)
+    window, columns = 1, values.shape[1]
+    while step := min(window, columns - window):
+        tops, window = np.maximum(tops[:-step], tops[step:]), window + step
+    return tops[::columns]
+
+
+def _digits_of(packed: Array) -> Array:
+    """A view of each coarse row without its unit, as one item."""
+    n_rows, width = packed.shape
+    return np.ndarray(n_rows, f"V{width - 1}", packed, strides=width)

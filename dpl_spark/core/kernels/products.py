@@ -5,6 +5,8 @@ Vectors and weights have at most 8 significant bits, so each term is exact, and 
 
 from __future__ import annotations
 
+import threading
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,25 +16,33 @@ from scipy import sparse
 from dpl_spark.core.arrays import Array, chunks, gather, on_cache_line
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.library import MOST_COLUMNS, call, is_compiled, labels_of, plain, rows_of
-from dpl_spark.core.kernels.packing import columns_of, fine_values, is_coarse, pack, spread, spread_values
+from dpl_spark.core.kernels.packing import (
+    coarse_values,
+    columns_of,
+    fine_values,
+    is_coarse,
+    pack,
+    spread,
+    spread_values,
+)
+from dpl_spark.core.kernels.transposes import Transposes, suits_columns
+from dpl_spark.machine import in_threads
 
 _CHUNK_CELLS = 1 << 19  # in smaller chunks, threads wait for the GIL
 _ROWS_FOR_A_FETCH = 4  # spreading all rows takes time and memory, so a block must fetch enough of them
-
-Transposes = dict[tuple[int, int, float], Any]  # of one graph's blocks, by their rows and unit of weight
 
 
 class Multiplier:
     """Blocks that multiply the same X share one, since NumPy first unpacks X.
 
-    Where the blocks stay in memory from one X to the next, `transposes` keeps a second copy of them, which
-    NumPy multiplies in half the time.
+    Where the blocks stay in memory from one X to the next, `transposes` keeps a second copy of them.
     """
 
     def __init__(self, transposes: Transposes | None = None) -> None:
         self._transposes = transposes
         self._values: Array | None = None
         self._spread: Array | None = None
+        self._unpacking = threading.Lock()
 
     def __reduce__(self) -> tuple[type[Multiplier], tuple[()]]:
         """What it holds is larger than X, and never travels."""
@@ -45,14 +55,13 @@ class Multiplier:
             kernel = "coarse_product" if is_coarse(packed) else "product"
             call(kernel, rows_of(block), plain(packed, packed.dtype), columns, unit, sums)
             return sums
-        # By columns, a row adds its terms in their order, which in a directed row is not the row's own.
-        if self._transposes is None or is_coarse(packed) or block.splits is not None:
+        if self._transposes is None or not suits_columns(packed, block):
             return self._by_rows(packed, unit, block)
-        if (key := (block.first, block.n_rows, unit)) not in self._transposes:
-            self._transposes[key] = _by_columns(block, unit, len(packed))
-        if self._values is None:
-            self._values = fine_values(packed)
-        return np.asarray(self._transposes[key] @ self._values)
+        matrix = self._transposes.of(block, len(packed), unit, partial(_factors, block, unit))
+        with self._unpacking:
+            if self._values is None:
+                self._values = _all_values(packed)
+        return np.asarray(matrix @ self._values)
 
     def _by_rows(self, packed: Array, unit: float, block: RowBlock) -> Array:
         columns, entries = columns_of(packed), len(block.indices)
@@ -103,11 +112,13 @@ def _factors(block: RowBlock, unit: float, row_units: Array | None = None) -> Ar
     return weights if row_units is None else weights * row_units
 
 
-def _by_columns(block: RowBlock, unit: float, n_nodes: int) -> Any:
-    """Its product reads X once and in order, and adds to rows that are few enough to stay in a cache."""
-    factors = _factors(block, unit)
-    values = np.ones(len(block.indices), bool) if factors is None else factors
-    return sparse.csr_matrix((values, block.indices, block.indptr), (block.n_rows, n_nodes)).tocsc()
+def _all_values(packed: Array) -> Array:
+    if not is_coarse(packed):
+        return fine_values(packed)
+    values = on_cache_line((len(packed), columns_of(packed)), np.float32)
+    parts = chunks(len(packed), _CHUNK_CELLS // values.shape[1])
+    in_threads(lambda part: coarse_values(packed[part], values[part]), parts)
+    return values
 
 
 def _all_spread(packed: Array) -> Array:

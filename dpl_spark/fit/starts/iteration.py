@@ -15,16 +15,17 @@ import numpy as np
 from dpl_spark.core.arrays import Array, chunks
 from dpl_spark.core.block import RowBlock
 from dpl_spark.core.kernels.packing import empty_vectors, is_coarse, pack, unpack
-from dpl_spark.core.kernels.products import Multiplier, Transposes
+from dpl_spark.core.kernels.products import Multiplier
 from dpl_spark.core.kernels.sums import row_strength
+from dpl_spark.core.kernels.transposes import Transposes
 from dpl_spark.engines.node_rows import NodeRows, Repeated
 from dpl_spark.fit import budget
 from dpl_spark.fit.search.state import Search
-from dpl_spark.fit.search.views import Held
+from dpl_spark.machine import in_threads
 
 CHUNK_ROWS = 8192  # few enough to stay in a cache, and enough that threads seldom wait for the GIL
 
-_DRAWN_ROWS = budget.FINE_NODES  # so only coarse rows repeat, whose blocks are never transposed
+_DRAWN_ROWS = budget.FINE_NODES  # so only coarse rows repeat
 _MOST_DAMPING = 1e3  # of one direction against another, since one that has vanished would ask for ever more
 
 
@@ -59,7 +60,7 @@ class Iteration:
         self.basis = np.zeros_like(gram)  # the change that the previous term is still owed
         self.damping = np.eye(len(gram))  # what that change holds beyond making the columns orthonormal
         self._next_damping = self.damping
-        self._transposes: Transposes | None = {} if isinstance(search.view, Held) else None
+        self._transposes = Transposes()  # they do not travel, so only blocks in this process get one
 
     def advance(self, name: str, scaling: Scaling, gain: float, recurring: bool = False) -> Array:
         """Make the next term: `gain` times the current one's product, less the previous term if `recurring`.
@@ -71,7 +72,8 @@ class Iteration:
         basis = _rounded(orthonormal @ self.damping)
         previous = self.previous
         earlier = (previous, _rounded(self.basis @ basis)) if recurring and previous else None
-        multiplier = Multiplier(self._transposes)
+        repeats = previous is None and is_coarse(self.current.head)  # the blocks' columns are then renumbered
+        multiplier = Multiplier(None if repeats else self._transposes)
         task = partial(_next_rows, scaling, self.current, gain * basis, earlier, recurring, multiplier)
         following, sums = self._view.run_keeping(name, task, self.current)
         if previous:
@@ -91,15 +93,18 @@ def random_term(
 
     Nodes are in random order, so a large graph can use the same draws over and over.
     """
-    n, gram = len(strength), np.zeros((columns, columns))
+    n = len(strength)
     draws = search.random.randint(-127, 128, (min(n, _DRAWN_ROWS), columns), np.int8)
     term = empty_vectors(len(draws), columns, budget.is_coarse(n))
-    for rows in chunks(len(draws), CHUNK_ROWS):
+
+    def fill(rows: slice) -> Array:
         roots = scaling.inverse_squares(strength[rows]) ** 0.5
         vectors = draws[rows] * (1 / 128 / roots)[:, None]
         if leading:
             vectors[:, 0] = strength[rows] / scaling.unit / roots**2
-        gram += _gram(pack(vectors, term[rows]), roots)
+        return _gram(pack(vectors, term[rows]), roots)
+
+    gram = reduce(np.add, in_threads(fill, chunks(len(draws), CHUNK_ROWS)))
     return Repeated(term), gram * (n / len(draws))
 
 
