@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import importlib
+import itertools
 import math
 import os
 import sys
@@ -37,12 +38,27 @@ def usable_cores() -> int:
 
 
 def in_threads(work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-    """Work of this process alone, on all of its cores. The results come in order."""
+    """Work of this process alone, on all of its cores. The results come in order, as does an error."""
     threads = min(usable_cores(), len(items), _MOST_THREADS) if len(items) > 1 else 1
     if threads < 2:
         return list(map(work, items))
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))
+    turns, results, errors = itertools.count(), dict[int, T](), dict[int, BaseException]()
+
+    def take_turns() -> None:
+        while not errors and (turn := next(turns)) < len(items):
+            try:
+                results[turn] = work(items[turn])
+            except BaseException as error:
+                errors[turn] = error
+
+    # This thread works too: it needs no starting, and would else wake for each result.
+    with ThreadPoolExecutor(threads - 1) as pool:
+        for _ in range(threads - 1):
+            pool.submit(take_turns)
+        take_turns()
+    if errors:
+        raise next((e for e in errors.values() if not isinstance(e, Exception)), errors[min(errors)])
+    return [results[turn] for turn in range(len(items))]
 
 
 def release_memory() -> None:

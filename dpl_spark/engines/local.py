@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import pyarrow as pa
@@ -44,7 +44,7 @@ class LocalEngine:
         started = time.perf_counter()
         with one_blas_thread():
             in_parallel = len(self._blocks) > 1 and self._threads > 1
-            results = list(self._pool.map(task, self._blocks) if in_parallel else map(task, self._blocks))
+            results = self._on_the_pool(task) if in_parallel else list(map(task, self._blocks))
         self.traffic.append(Traffic(name, 0, 0, time.perf_counter() - started))
         return results
 
@@ -56,6 +56,16 @@ class LocalEngine:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
         self._blocks = []
+
+    def _on_the_pool(self, task: Callable[[RowBlock], T]) -> list[T]:
+        """Unlike `map`, it does not wake this thread for each result, which takes a core from the pool."""
+        futures = [self._pool.submit(task, block) for block in self._blocks]
+        try:
+            wait(futures, return_when=FIRST_EXCEPTION)
+            return [future.result() for future in futures]
+        finally:
+            for future in futures:
+                future.cancel()
 
     def _build(self, edges: pa.Table, settings: EngineSettings, progress: Progress) -> Graph:
         with progress.phase("ids"):

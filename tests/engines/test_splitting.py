@@ -192,3 +192,10 @@ def test_sparse_ids_that_share_a_shortened_hash_stay_apart():
     distinct, codes = working_ids.encode(values)
     assert len(distinct) == 3
     assert distinct.take(codes) == values
+
+
+@pytest.mark.parametrize("count", [200, 60_000, 2**32 - 1])
+def test_merged_counts_outgrow_their_parts_type_and_ids_without_an_edge_stay(count):
+    parts = [census.Census.of(np.array(ids), np.array([0, count, 0])) for ids in ([1, 4, 5], [2, 4, 5])]
+    merged = census.merge([*parts, census.Census.of(np.array([5]), np.array([1]))])
+    assert (merged.ids.to_pylist(), merged.counts.tolist()) == ([1, 2, 4, 5], [0, 0, 2 * count, 1])

@@ -70,12 +70,14 @@ def _merge_integers(parts: Sequence[Census]) -> Census:
     low = min(int(some.min()) for some in ids)
     span = max(int(some.max()) for some in ids) - low + 1
     if is_dense(span, sum(map(len, ids))):
-        counts, present = np.zeros(span, np.int64), np.zeros(span, bool)
+        most = sum(int(part.counts.max()) for part in parts)
+        counts, present = np.zeros(span, np.min_scalar_type(most)), np.zeros(span, bool)
         for some, part in zip(ids, parts, strict=True):
             for rows in chunks(len(some)):
                 slots = np.subtract(some[rows], low, dtype=np.int64)
-                counts[slots] += part.counts[rows].astype(np.int64)
-                present[slots] = True
+                counts[slots] += part.counts[rows].astype(counts.dtype, copy=False)
+                present[slots[part.counts[rows] == 0]] = True
+        present |= counts > 0
         return Census.of(np.flatnonzero(present) + low, counts[present])
     joined = np.concatenate(ids)
     order = np.argsort(joined)

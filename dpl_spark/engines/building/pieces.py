@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from dpl_spark.core.arrays import Array
 from dpl_spark.core.hashing import scramble
+from dpl_spark.core.kernels.sorting import occurrences
 from dpl_spark.engines.building.census import Census
 from dpl_spark.engines.building.lookup import Numbering, TableNumbering, is_dense
 from dpl_spark.engines.building.working_ids import encode, id_keys, is_text, to_working
@@ -106,9 +107,9 @@ def read_piece(rows: pa.Table) -> tuple[Piece, Census, Tally]:
 
 def _census(ids: pa.Array | range, ends: Array, dropped: Array) -> Census:
     if not isinstance(ids, range):
-        return Census.of(ids, np.bincount(ends, minlength=len(ids)))
+        return Census.of(ids, occurrences(ends, len(ids)))
     if is_dense(len(ids), len(ends) + len(dropped)):
-        counts = np.bincount(ends, minlength=len(ids))
+        counts = occurrences(ends, len(ids))
         present = counts > 0
         present[dropped] = True
         return Census.of(np.flatnonzero(present) + ids[0], counts[present])

@@ -14,6 +14,8 @@ from dpl_spark.fit.search.rounds import Turn, run_rounds
 from dpl_spark.fit.search.state import Labeling, Search
 from dpl_spark.fit.search.views import Held
 
+_FIRST_NODES = 1 << 16  # are a random sample, and most often show that no community has emptied
+
 
 class ESteps:
     """Each node takes its most probable label or, if `drawn`, one of its three likeliest by the odds."""
@@ -73,7 +75,7 @@ def shake(search: Search, start: Labeling, rounds: int) -> Labeling:
 
 def keep_communities(labels: Array, proposed: Array, wanted: int) -> Array:
     """Take back the moves out of emptied communities, largest first, until `wanted` of them have members."""
-    if wanted == 1:
+    if wanted == 1 or np.count_nonzero(label_sums(proposed[:_FIRST_NODES])) >= wanted:
         return proposed
     sizes = label_sums(labels)
     while True:
