@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dpl_spark.spark.session import byte_setting
 from dpl_spark.spark.shipping import is_connect
 
 if TYPE_CHECKING:
@@ -112,7 +113,7 @@ def _cut(rows: pa.Table, budget: int) -> list[pa.Table]:
 
 def _packed_frame(spark: SparkSession, runs: list[pa.Table], budget: int) -> DataFrame:
     """Each run of rows travels as one row of arrays, which spares Spark's driver an object for every row."""
-    from pyspark.sql.functions import lit
+    from pyspark.sql.functions import arrays_zip, inline, lit
 
     pieces: list[list[pa.Table]] = []
     room = 0
@@ -126,11 +127,12 @@ def _packed_frame(spark: SparkSession, runs: list[pa.Table], budget: int) -> Dat
     frames = [_from_arrow(spark, _pack(piece)) for piece in pieces]
     fields = frames[0].schema.fields
     # Spark guesses a size from the number of rows, and would broadcast these few in any join.
-    # It guesses before filters, so an empty branch restores the true number.
-    ballast = spark.range(0, sum(map(len, runs)), 1, 1).where("id < 0")
-    frames.append(ballast.select(*(lit(None).cast(field.dataType).alias(field.name) for field in fields)))
-    arrays = ", ".join(field.name for field in fields)
-    return union_all(frames).selectExpr(f"inline(arrays_zip({arrays}))").toDF(*runs[0].column_names)
+    # It guesses before filters, so an empty branch restores the true number, at the cost of a task.
+    if sum(map(_packed_bytes, runs)) > byte_setting(spark, "spark.sql.autoBroadcastJoinThreshold", "10m"):
+        ballast = spark.range(0, sum(map(len, runs)), 1, 1).where("id < 0")
+        frames.append(ballast.select(*(lit(None).cast(field.dataType).alias(field.name) for field in fields)))
+    rows = inline(arrays_zip(*(field.name for field in fields)))
+    return union_all(frames).select(rows).toDF(*runs[0].column_names)
 
 
 def _pack(runs: list[pa.Table]) -> pa.Table:

@@ -58,7 +58,32 @@ def test_tables_above_the_task_limit_are_written_and_joined(tmp_path):
 @pytest.mark.spark
 def test_a_small_table_stays_plain_local_rows(request, session):
     frame = to_dataframe(request.getfixturevalue(session), integer_labels()[:20_000])
-    assert "Union" not in plan_of(frame)
+    assert "Generate" not in plan_of(frame)
+
+
+@pytest.mark.parametrize("session", ["spark", "connect_spark"])
+@pytest.mark.parametrize(
+    ("threshold", "broadcast"), [(None, True), ("4MB", True), ("2m", False), ("-1", False)]
+)
+@pytest.mark.spark
+def test_packed_rows_are_broadcast_only_if_their_true_size_allows_it(request, session, threshold, broadcast):
+    spark, table, key = (
+        request.getfixturevalue(session),
+        integer_labels(),
+        "spark.sql.autoBroadcastJoinThreshold",
+    )
+    assert spark.conf.get(key, None) is None
+    try:
+        if threshold:
+            spark.conf.set(key, threshold)
+        frame = to_dataframe(spark, table)
+        plan = plan_of(spark.range(10**9).join(frame, "id", "left"))
+    finally:
+        spark.conf.unset(key)
+    assert "Generate" in plan
+    assert ("Broadcast" in plan) == broadcast
+    assert ("Union" in plan) != broadcast
+    assert to_table(frame).equals(table)
 
 
 def plan_of(frame):

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING
 
 from dpl_spark.engines.on_spark.cluster import Collector, Fragment
 from dpl_spark.errors import DplSparkError
+from dpl_spark.spark.session import byte_setting
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -17,12 +17,7 @@ _LARGEST_WAVE = 256 << 20
 
 def action_budget(spark: SparkSession) -> int:
     """Half of the limit, since the size of results is only estimated."""
-    try:
-        setting = spark.conf.get(_LIMIT, None) or "1g"
-    except Exception:  # serverless compute refuses to show most settings
-        setting = "1g"
-    size = re.match(r"\s*(\d+)\s*([kmgtp]?)", setting.lower())
-    limit = int(size[1]) << 10 * " kmgtp".index(size[2] or " ") if size else 0
+    limit = byte_setting(spark, _LIMIT, "1g")
     return min(limit // 2, _LARGEST_WAVE) if limit else _LARGEST_WAVE
 
 
