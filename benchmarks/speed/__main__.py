@@ -17,7 +17,7 @@ if __name__ == "__main__":
         help="a run shorter than this is made three times, and the median counts (default: 5)",
     )
     parser.add_argument(
-        "--pairs", type=int, metavar="N", help="of runs that take turns (default: 3 to 9, by the case)"
+        "--pairs", type=int, metavar="N", help="of runs that take turns (default: 3 to 21, by the case)"
     )
     parser.add_argument(
         "--spark3-python",

@@ -43,12 +43,17 @@ class Comparison(NamedTuple):
 
 _STANDARD = WORKLOADS["standard-10m"]
 COMPARISONS = {
-    "cores-standard-10m": Comparison("pairs", _STANDARD, "local", ("one-core",), 7),
+    "cores-standard-10m": Comparison("pairs", _STANDARD, "local", ("one-core",), 15),
     "options-k-given": Comparison("pairs", _STANDARD, "plain", tuple(_SWITCHED_GRAPHS), 5),
     "options-k-unknown": Comparison("pairs", WORKLOADS["auto-10m"], "plain", tuple(_SWITCHED_GRAPHS), 3),
     **{
         f"kernels-off-{name}": Comparison("pairs", WORKLOADS[name], "baseline", ("numpy",), n_pairs)
-        for name, n_pairs in (("standard-1m", 9), ("power-law-1m", 9), ("2017-50000", 9), ("standard-10m", 7))
+        for name, n_pairs in (
+            ("standard-1m", 9),
+            ("power-law-1m", 21),
+            ("2017-50000", 9),
+            ("standard-10m", 7),
+        )
     },
     "engines-standard-10m": Comparison("large", _STANDARD, "rdd", ("dataframe", "connect"), 7),
 }
