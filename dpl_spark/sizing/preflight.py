@@ -13,12 +13,12 @@ from dpl_spark.machine import usable_cores, usable_memory
 from dpl_spark.progress import Progress
 from dpl_spark.sizing.memory_model import MB, Estimate, Job, as_setting, estimate_memory, readable
 from dpl_spark.spark.session import is_connect
+from dpl_spark.spark.sizes import bytes_in
 
 OVERRIDE = "DPL_SPARK_MEMORY_CHECK"
 
 _MARGIN = 2  # by which the estimate may exceed the true peak
 _NEGLIGIBLE = 256 * MB  # a graph that adds less than this to a process is not worth a warning
-_SIZE_UNITS = {"b": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40, "p": 1 << 50}
 
 
 @dataclass(frozen=True)
@@ -119,6 +119,4 @@ def _container(role: str, need: int, estimate: Estimate, settings: Mapping[str, 
 
 def _size(setting: str) -> int:
     """Bytes in one of Spark's memory settings, which are in MiB unless they say otherwise."""
-    text = setting.strip().lower()
-    unit = text.lstrip("0123456789")
-    return int(text.removesuffix(unit)) * _SIZE_UNITS[unit[:1] or "m"]
+    return bytes_in(setting, bare_unit="m")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from importlib import import_module
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any, cast
@@ -10,8 +9,8 @@ from typing import TYPE_CHECKING, Any, cast
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpl_spark.spark.session import byte_setting
 from dpl_spark.spark.shipping import is_connect
+from dpl_spark.spark.sizes import byte_setting
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -88,9 +87,7 @@ def _small_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
 
 def _task_budget(spark: SparkSession) -> int:
     """The bytes of rows for one task: at most half of what Spark allows."""
-    with suppress(Exception):  # a managed server may keep its settings to itself
-        return min(int(str(spark.conf.get("spark.rpc.message.maxSize", "128"))) << 19, _PIECE_BYTES)
-    return _PIECE_BYTES
+    return min(byte_setting(spark, "spark.rpc.message.maxSize", "128", bare_unit="m") // 2, _PIECE_BYTES)
 
 
 def _gets_a_task_for_each_batch(spark: Any, table: pa.Table) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -37,16 +36,6 @@ def active_session() -> SparkSession | None:
 
 def is_live(session: Any) -> bool:
     return not session.is_stopped if is_connect(session) else session._sc._jsc is not None
-
-
-def byte_setting(spark: SparkSession, key: str, default: str) -> int:
-    """A size such as "10m", in bytes. One that is switched off with -1 gives 0."""
-    try:
-        setting = spark.conf.get(key, None) or default
-    except Exception:  # serverless compute refuses to show most settings
-        setting = default
-    size = re.match(r"\s*(\d+)\s*([kmgtp]?)", setting.lower())
-    return int(size[1]) << 10 * " kmgtp".index(size[2] or " ") if size else 0
 
 
 class _Loan:

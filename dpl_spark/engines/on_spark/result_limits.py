@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from dpl_spark.engines.on_spark.cluster import Collector, Fragment
 from dpl_spark.errors import DplSparkError
-from dpl_spark.spark.session import byte_setting
+from dpl_spark.spark.sizes import byte_setting
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
