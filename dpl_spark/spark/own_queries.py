@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
@@ -25,9 +26,12 @@ def past_plan_cache(frame: DataFrame) -> DataFrame:
     return frame
 
 
-def to_table_promptly(frame: DataFrame) -> pa.Table:
-    """`to_table` for a frame that is used for nothing else, and whose job an interrupt must not wait for."""
-    return _uncompressed(frame) if is_connect(frame) else _in_a_thread(frame)
+def to_table_promptly(frame: DataFrame, job_properties: Mapping[str, str]) -> pa.Table:
+    """`to_table` for a frame that is used for nothing else, and whose job an interrupt must not wait for.
+
+    Only classic Spark takes `job_properties`.
+    """
+    return _uncompressed(frame) if is_connect(frame) else _in_a_thread(frame, job_properties)
 
 
 def _uncompressed(frame: Any) -> pa.Table:
@@ -48,11 +52,13 @@ def _uncompressed(frame: Any) -> pa.Table:
         del plan.to_proto  # a cycle, which would keep the step alive
 
 
-def _in_a_thread(frame: Any) -> pa.Table:
+def _in_a_thread(frame: Any, job_properties: Mapping[str, str]) -> pa.Table:
     """Classic Spark's way to Arrow waits for the job to end, even when it is interrupted."""
     spark = frame.sparkSession
     context = spark.sparkContext._jsc.sc()
     properties = context.getLocalProperties().clone()  # the job group, the pool and the context's tags
+    for key, value in job_properties.items():
+        properties.putIfAbsent(key, value)
     tags = () if spark.version.startswith("3.") else spark.getTags()
 
     def collect() -> pa.Table:

@@ -34,6 +34,7 @@ from dpl_spark.engines.on_spark.result_limits import action_budget
 from dpl_spark.engines.on_spark.staging import Stage
 from dpl_spark.errors import DplSparkError
 from dpl_spark.progress import Progress
+from dpl_spark.spark.batch_limit import lifted_batch_limit
 from dpl_spark.spark.failures import first_line
 from dpl_spark.spark.frames import union_all
 from dpl_spark.spark.interrupts import JobWatch
@@ -52,6 +53,7 @@ class Stored:
     frame: DataFrame
     cleanup: ExitStack
     keys: range | None  # where a shuffle has fixed them
+    job_properties: dict[str, str] = field(default_factory=dict)  # of the jobs that collect from it
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,8 @@ class FrameCollector:
         wanted = self.records.frame
         if keys != self.records.keys:  # a filter costs a copy of every row, and an analysis over Connect
             wanted = wanted.where(f"key >= {keys.start} and key < {keys.stop}")
-        return list(from_batches(to_table_promptly(self.step.run(wanted, FRAGMENT_BYTES)).to_batches()))
+        table = to_table_promptly(self.step.run(wanted, FRAGMENT_BYTES), self.records.job_properties)
+        return list(from_batches(table.to_batches()))
 
 
 class FrameCluster:
@@ -123,7 +126,9 @@ class FrameCluster:
         return min(action_budget(self.spark), 128 << 20)  # the server's heap is unknown
 
     def scan(self, edges: DataFrame, scan: Scan) -> Stored:
-        return self._keep(_map(edges, partial(_run_scan, scan, self._cell_bytes)), None)
+        kept = self._keep(_map(edges, partial(_run_scan, scan, self._cell_bytes)), None)
+        # The job that reads the edges also reads the kept rows, so those must be small too.
+        return replace(kept, job_properties=lifted_batch_limit(edges)) if self._cell_bytes else kept
 
     def shuffle(
         self, records: Stored, before: Step, places: Array, after: Step, for_passes: bool = False
