@@ -39,7 +39,7 @@ def from_copies(engine):
 
 
 def known_copies(engine):
-    return engine._blocks.copied[0]._copies
+    return engine._blocks.copies._copies
 
 
 def lose_a_copy(engine, which=0):
@@ -109,7 +109,7 @@ def test_a_fit_on_copies_gives_the_local_answer(connect_spark, monkeypatch):
     def fitted(edges, engine):
         with opened(edges, engine, block_size=40) as running:
             found = fit(running, FitOptions(k_min=3, k_max=3), Progress(quiet=True))
-            assert engine == "local" or not running._blocks.copied[0].given_up
+            assert engine == "local" or not running._blocks.copies.given_up
         return found.labels.tolist(), found.probability.tolist(), found.score
 
     monkeypatch.setattr(budget, "HELD_ENTRIES", 0)

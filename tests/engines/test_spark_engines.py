@@ -7,7 +7,7 @@ import socket
 import sys
 import urllib.request
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,8 @@ import pytest
 
 import dpl_spark
 from dpl_spark.datasets.planted import standard_graph
-from dpl_spark.engines.on_spark import dataframe, distributed
+from dpl_spark.engines.on_spark import dataframe, distributed, steps
+from dpl_spark.engines.on_spark.collecting import collect
 from dpl_spark.errors import DplSparkError
 from dpl_spark.fit import budget
 from dpl_spark.fit.driver import fit
@@ -25,6 +26,7 @@ from dpl_spark.fit.fit_options import FitOptions
 from dpl_spark.progress import Progress
 from dpl_spark.spark.frames import to_dataframe, to_table
 from dpl_spark.spark.session import active_session, is_connect, spark_session
+from dpl_spark.spark.shipping import ship_package
 from tests.engines.edge_tables import assert_identical, opened, random_edges, reordered, split
 
 
@@ -121,6 +123,24 @@ def test_connect_gives_the_local_blocks_and_leaves_nothing(
     assert cached_on_server(connect_server) <= cached
     assert not list(tmp_path.iterdir())
     assert not [view for view in connect_spark.sql("show views").collect() if "dpl_spark" in view.viewName]
+
+
+def test_connect_shuffles_records_of_many_rows_to_a_step_that_comes_in_parts(connect_spark, monkeypatch):
+    def scan(batches):
+        return ((n % 2, np.full(1000, n)) for batch in batches for n in batch["id"].to_pylist())
+
+    def scaled(records):
+        return ((key, value * factors[: len(value)]) for key, value in records)
+
+    monkeypatch.setattr(dataframe, "_PLAN_BYTES", 8000)
+    factors, found = np.arange(2000), []
+    with closing(dataframe.FrameCluster(connect_spark, None, Progress(quiet=True))) as cluster:
+        ship_package(connect_spark)
+        pinned = cluster.scan(connect_spark.range(0, 12, 1, 3), scan)
+        moved = cluster.shuffle(pinned, steps.unchanged, np.arange(2), scaled, pass_bytes=1)
+        collect(cluster, "copy", moved, steps.unchanged, [range(2)], found.append)
+    expected = [(n % 2, (n * factors[:1000]).tolist()) for n in range(12)]
+    assert sorted((key, value.tolist()) for key, value in found) == sorted(expected)
 
 
 def test_all_engines_give_the_papers_algorithm_the_same_labels(spark, connect_spark, monkeypatch):

@@ -45,8 +45,12 @@ class Shipped:
 
 
 def shipper(context: SparkContext) -> Callable[[Any], Shipped]:
-    encrypted = context.getConf().get("spark.io.encryption.enabled", "").strip().lower() == "true"
-    return partial(Shipped, context, encrypted=encrypted)
+    return partial(Shipped, context, encrypted=encrypts_files(context.getConf()))
+
+
+def encrypts_files(settings: Any) -> bool:
+    """By the settings of a context or of a session."""
+    return str(settings.get("spark.io.encryption.enabled", None)).strip().lower() == "true"
 
 
 class SharedArray:
@@ -70,40 +74,32 @@ class SharedArray:
         return SharedArray, (self._name, {})
 
 
-class CarriedArrays:
-    """Those of one cluster over Connect, which has no broadcasts."""
-
-    def __init__(self) -> None:
-        self.live: dict[str, Carried] = {}
-
-    def add(self, array: Array, cleanup: ExitStack) -> SharedArray:
-        name = uuid.uuid4().hex
-        self.live[name] = Carried(array)
-        cleanup.callback((shared := SharedArray(name, self.live)).destroy)
-        return shared
-
-    def named_in(self, step: Any) -> dict[str, Carried]:
-        """For `beside`."""
-        head = pickle_function(step, []) if self.live else b""
-        return {name: carried for name, carried in self.live.items() if name.encode() in head}
-
-
 class SharedArrays:
-    """Those of one cluster on classic Spark."""
+    """Those of one cluster. Without `ship`, as over Connect, a step must carry those that it loads."""
 
-    def __init__(self, ship: Callable[[Any], Shipped]) -> None:
+    def __init__(self, ship: Callable[[Any], Shipped] | None) -> None:
         self._ship, self._unreported = ship, 0
-        self.live: dict[str, Shipped] = {}  # for `beside`
+        self.broadcast: dict[str, Shipped] = {}  # for `beside`
+        self.carried: dict[str, Carried] = {}
 
     def add(self, array: Array, cleanup: ExitStack) -> SharedArray:
         name = uuid.uuid4().hex
-        self.live[name] = self._ship(array)
-        self._unreported += self.live[name].size
-        cleanup.callback((shared := SharedArray(name, self.live)).destroy)
+        if self._ship:
+            self.broadcast[name] = self._ship(array)
+            self._unreported += self.broadcast[name].size
+        else:
+            self.carried[name] = Carried(array)
+        shared = SharedArray(name, self.broadcast if self._ship else self.carried)
+        cleanup.callback(shared.destroy)
         return shared
+
+    def carried_by(self, step: Any) -> dict[str, Carried]:
+        """For `beside`."""
+        head = pickle_function(step, []) if self.carried else b""
+        return {name: array for name, array in self.carried.items() if name.encode() in head}
 
     def newly_sent(self) -> int:
-        """The bytes since the last call."""
+        """The bytes broadcast since the last call."""
         sent, self._unreported = self._unreported, 0
         return sent
 

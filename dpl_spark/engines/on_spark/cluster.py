@@ -25,6 +25,7 @@ Fragment = tuple[int, bool, Any]  # a record's key, whether this part is its las
 RowMaker = Callable[[Any], Iterable[pa.RecordBatch]]  # runs on a record's value, or on None if that is gone
 
 Kept = TypeVar("Kept")
+T = TypeVar("T")
 
 FRAGMENT_BYTES = 16 << 20  # far below the limits of a JVM array and of a gRPC message
 _ALIGNMENT = 8
@@ -130,6 +131,13 @@ def unpack(
                 )
                 held.clear()
                 yield key, value
+
+
+def draining(items: list[T]) -> Iterator[T]:
+    """It empties the list as it goes, so that an item is not held beside what is made of it."""
+    items.reverse()
+    while items:
+        yield items.pop()
 
 
 def _is_aligned(data: Any) -> bool:

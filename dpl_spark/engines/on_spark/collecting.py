@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
-from dpl_spark.engines.on_spark.cluster import Cluster, Fragment, Kept, Record, Step, unpack
+from dpl_spark.engines.on_spark.cluster import Cluster, Kept, Record, Step, draining, unpack
 from dpl_spark.engines.on_spark.result_limits import within_limit
 from dpl_spark.engines.seam import Traffic
 from dpl_spark.spark.failures import plain_errors
@@ -26,13 +26,6 @@ def collect(
         for keys in runs:
             fragments = within_limit(collector, keys)
             collected += sum(len(data) for _, _, data in fragments)
-            for record in unpack(_draining(fragments), writable=True):
+            for record in unpack(draining(fragments), writable=True):
                 receive(record)
     return Traffic(name, collector.sent, collected, time.perf_counter() - started)
-
-
-def _draining(fragments: list[Fragment]) -> Iterator[Fragment]:
-    """So that a result is never held both pickled and unpickled."""
-    fragments.reverse()
-    while fragments:
-        yield fragments.pop()

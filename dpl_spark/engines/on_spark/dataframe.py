@@ -21,22 +21,10 @@ from pyspark.sql.types import StructType
 from dpl_spark import limits
 from dpl_spark.core.arrays import Array
 from dpl_spark.engines.node_rows import Shared
-from dpl_spark.engines.on_spark.broadcasts import CarriedArrays, SharedArrays, beside, shipper
-from dpl_spark.engines.on_spark.cluster import (
-    Collector,
-    Fragment,
-    RowMaker,
-    Scan,
-    Step,
-    pack,
-    unpack,
-)
-from dpl_spark.engines.on_spark.fragment_rows import (
-    ROWS,
-    from_batches,
-    to_batches,
-)
-from dpl_spark.engines.on_spark.frame_queries import FrameCollector, Shipped, Stored, bare_keys, mapped
+from dpl_spark.engines.on_spark.broadcasts import SharedArrays, beside, encrypts_files, shipper
+from dpl_spark.engines.on_spark.cluster import Collector, Fragment, RowMaker, Scan, Step, pack, unpack
+from dpl_spark.engines.on_spark.fragment_rows import NUMBER, ROWS, from_batches, to_batches
+from dpl_spark.engines.on_spark.frame_queries import FrameCollector, Shipped, Stored, mapped
 from dpl_spark.engines.on_spark.local_copies import CopyingCollector, LocalCopies
 from dpl_spark.engines.on_spark.result_limits import action_budget
 from dpl_spark.engines.on_spark.staging import Stage
@@ -58,17 +46,16 @@ _CELL_BYTES = 1024
 
 class FrameCluster:
     name = "dataframe"
-    largest_partition: float = (
-        1536 << 20
-    )  # Spark 3.5 hands over a partition as one Arrow batch, of under 2 GB
+    # Spark 3.5 hands over a partition as one Arrow batch, of under 2 GB.
+    largest_partition: float = 1536 << 20
 
     def __init__(self, spark: SparkSession, scratch_dir: str | None, progress: Progress) -> None:
         self.spark, self._scratch_dir, self._progress = spark, scratch_dir, progress
         self._cleanup = ExitStack()
         self._jobs = JobWatch(spark)
         self._broadcast = None if is_connect(spark) else shipper(spark.sparkContext)
-        self._shared = SharedArrays(self._broadcast) if self._broadcast else None
-        self._carried = CarriedArrays()
+        self._shared = SharedArrays(self._broadcast)
+        self._cores: int | None = None
         self._stage = None if scratch_dir is None else Stage(spark, str(scratch_dir), progress)
         self.folder = self._stage.folder if self._stage else None
         self._cell_bytes = None if self._stage else _CELL_BYTES  # a file may be split at any row
@@ -84,8 +71,10 @@ class FrameCluster:
 
     def cores(self) -> int:
         """Spark cuts a range into as many partitions as it has cores."""
-        last = self.spark.range(1 << 16).where(f"id = {(1 << 16) - 1}").selectExpr("spark_partition_id()")
-        return int(last.collect()[0][0]) + 1
+        if self._cores is None:
+            last = self.spark.range(1 << 16).where(f"id = {(1 << 16) - 1}")
+            self._cores = int(last.selectExpr("spark_partition_id()").collect()[0][0]) + 1
+        return self._cores
 
     def wave_bytes(self) -> int:
         return min(action_budget(self.spark), 128 << 20)  # the server's heap is unknown
@@ -98,30 +87,29 @@ class FrameCluster:
     def shuffle(
         self, records: Stored, before: Step, places: Array, after: Step, pass_bytes: int = 0
     ) -> Stored:
-        moved = _moved(self._ship(before, self._cleanup).run(records.frame, None), places)
-        cell_bytes = self._cell_bytes if pass_bytes else None
+        send, receive = self._ship(before, self._cleanup), self._ship(after, self._cleanup)
         keys = range(len(places))
-        kept = self._keep(self._ship(after, self._cleanup).run(moved, None, cell_bytes), keys)
-        if pass_bytes and self._copies_pay(pass_bytes):
-            return replace(kept, copied=(LocalCopies(keys), replace(kept, frame=bare_keys(kept.frame))))
-        return kept
+        if not pass_bytes:
+            return self._keep(receive.run(_moved(send.run(records.frame), places)), keys)
+        cells = send.run(records.frame, cell_bytes=_CELL_BYTES)
+        moved = _moved(cells, places, f"monotonically_increasing_id() as {NUMBER}")
+        kept = self._keep(receive.run(moved, cell_bytes=self._cell_bytes, numbered=True), keys)
+        return replace(kept, copies=LocalCopies(keys)) if self._copies_pay(pass_bytes) else kept
 
     @contextmanager
     def collector(self, records: Stored, step: Step) -> Iterator[Collector]:
-        arrays = self._carried.named_in(step)
+        arrays, copies = self._shared.carried_by(step), records.copies
         with ExitStack() as cleanup:
-            if records.copied and not records.copied[0].given_up:
-                copies, bare = records.copied
-                yield CopyingCollector(
-                    copies,
-                    copies.steps(step, arrays, self._carried.live),
-                    lambda wrapped, is_bare: self._query(bare if is_bare else records, wrapped, cleanup),
-                )
+            on_records = partial(self._query, cleanup, records)
+            if copies and not copies.given_up:
+                steps = copies.steps(step, arrays, self._shared.carried)
+                on_keys = partial(self._query, cleanup, records.bare_keys)
+                yield CopyingCollector(copies, steps, on_keys, on_records)
             else:
-                yield self._query(records, partial(beside, arrays, step), cleanup)
+                yield on_records(partial(beside, arrays, step))
 
     def share(self, array: Array) -> Shared:
-        return (self._shared or self._carried).add(array, self._cleanup)
+        return self._shared.add(array, self._cleanup)
 
     def frame(self, records: Stored, makers: Sequence[RowMaker], schema: pa.Schema, n_rows: int) -> DataFrame:
         """A shuffle brings each record and its maker together, in order, which staged files do not keep."""
@@ -149,12 +137,9 @@ class FrameCluster:
     def close(self) -> None:
         self._cleanup.close()
 
-    def _query(self, records: Stored, step: Step, cleanup: ExitStack) -> FrameCollector:
-        shipped = self._ship(step, cleanup)
-        if self._shared:
-            sent = shipped.sent + self._shared.newly_sent()
-            shipped = replace(shipped, sent=sent, shared=self._shared.live)
-        return FrameCollector(records, shipped, shipped.sent)
+    def _query(self, cleanup: ExitStack, records: Stored, step: Step) -> FrameCollector:
+        shipped = replace(self._ship(step, cleanup), shared=self._shared.broadcast)
+        return FrameCollector(records, shipped, shipped.sent + self._shared.newly_sent())
 
     def _copies_pay(self, size: int) -> bool:
         """Only a cache takes a task back to the same executor."""
@@ -183,7 +168,7 @@ class FrameCluster:
         """A view's plan stays on the server: it is sent once, and always matches what was cached."""
         name = f"dpl_spark_{uuid.uuid4().hex}"
         # The filter makes the plan unique, or else two fits of one graph would share and free one cache.
-        frame.where(f"'{name}' is not null").createTempView(name)
+        past_plan_cache(frame.where(f"'{name}' is not null")).createTempView(name)
         cleanup.callback(_quietly, self.spark.catalog.dropTempView, name)
         return past_plan_cache(self.spark.table(name))
 
@@ -226,15 +211,16 @@ class FrameCluster:
 
 def _allows_plain_files(spark: SparkSession) -> bool:
     try:
-        return (spark.conf.get("spark.io.encryption.enabled", None) or "").strip().lower() != "true"
+        return not encrypts_files(spark.conf)
     except Exception:  # compute that hides its settings may well encrypt its disks this way
         return False
 
 
-def _moved(rows: DataFrame, places: Array) -> DataFrame:
+def _moved(rows: DataFrame, places: Array, *new_columns: str) -> DataFrame:
     count = int(places.max()) + 1
     address = f"array({', '.join(map(str, _hashing_to_each(count)[places].tolist()))})[key]"
-    return rows.selectExpr("*", f"{address} as address").repartition(count, "address").drop("address")
+    addressed = past_plan_cache(rows.selectExpr("*", *new_columns, f"{address} as address"))
+    return past_plan_cache(addressed.repartition(count, "address")).drop("address")
 
 
 def _quietly(action: Callable[..., object], *arguments: object) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,17 @@ import pyarrow as pa
 from pyspark.sql.types import StructType
 
 from dpl_spark.core.arrays import Array
-from dpl_spark.engines.on_spark.cluster import Fragment
+from dpl_spark.engines.on_spark.cluster import Fragment, draining
 
 # Not as text, which a Connect client would ask the server to parse on every pass.
 ROWS = StructType().add("key", "integer").add("last", "boolean").add("data", "binary")
+NUMBER = "number"  # a column that rows get before a shuffle, for `in_order`
 
 _BATCH_BYTES = 1 << 20  # smaller fragments share a batch
 
 
 def to_batches(fragments: Iterable[Fragment], cell_bytes: int | None = None) -> Iterator[pa.RecordBatch]:
-    """With `cell_bytes`, a fragment takes many rows, which must then stay together and in order."""
+    """With `cell_bytes`, a fragment takes many rows, which must be read together and in order."""
     rows, size = [], 0
     for fragment in fragments:
         rows.append(fragment)
@@ -47,6 +49,17 @@ def joined_from_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[Fragment]
             whole, offsets = _bytes_of(rows["data"])
             parts = (whole[start:stop] for start, stop in pairwise(offsets[np.append(0, ends + 1)].tolist()))
             yield from zip(rows["key"].to_numpy()[ends].tolist(), lasts[ends].tolist(), parts, strict=True)
+
+
+def in_order(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Shuffled rows by their `NUMBER`, uncopied. A shuffle service may interleave those of several tasks."""
+    runs: list[tuple[int, pa.RecordBatch]] = []
+    for batch in filter(len, batches):
+        numbers = batch[NUMBER].to_numpy()
+        cuts = [0, *(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), len(batch)]
+        runs += ((int(numbers[start]), batch[start:stop]) for start, stop in pairwise(cuts))
+    runs.sort(key=itemgetter(0))
+    return (rows for _, rows in draining(runs))
 
 
 def cells(column: pa.Array) -> list[Any]:

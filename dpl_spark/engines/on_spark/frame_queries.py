@@ -5,19 +5,21 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from dpl_spark.engines.on_spark.broadcasts import beside
-from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, Step, pack, unpack
+from dpl_spark.engines.on_spark.cluster import FRAGMENT_BYTES, Fragment, Step, draining, pack, unpack
 from dpl_spark.engines.on_spark.fragment_rows import (
+    NUMBER,
     ROWS,
     cells,
     from_batches,
+    in_order,
     joined_from_batches,
     to_batches,
 )
@@ -33,7 +35,14 @@ class Stored:
     cleanup: ExitStack
     keys: range | None  # where a shuffle has fixed them
     job_properties: dict[str, str] = field(default_factory=dict)  # of the jobs that collect from it
-    copied: tuple[LocalCopies, Stored] | None = None  # with the records' bare keys
+    copies: LocalCopies | None = None
+
+    @cached_property
+    def bare_keys(self) -> Stored:
+        """The same records with None as their values. Spark leaves the cached values unread."""
+        [(_, _, nothing)] = pack([(0, None)])
+        lasts = past_plan_cache(self.frame.where("last"))
+        return replace(self, frame=lasts.selectExpr("key", "last", f"x'{nothing.hex()}' as data"))
 
 
 @dataclass(frozen=True)
@@ -45,17 +54,24 @@ class Shipped:
     parts: DataFrame | None
     shared: dict[str, Any] = field(default_factory=dict)  # the broadcast arrays that it may load
 
-    def run(self, frame: DataFrame, fragment_bytes: int | None, cell_bytes: int | None = None) -> DataFrame:
+    def run(
+        self,
+        frame: DataFrame,
+        fragment_bytes: int | None = None,
+        cell_bytes: int | None = None,
+        numbered: bool = False,
+    ) -> DataFrame:
+        """The sizes are those of the rows that it makes. It puts `numbered` rows in order first."""
         if self.parts is not None:
+            others = ["key", "last", "part", "step", *[NUMBER] * numbered]
             # Joined to the first row of each partition, the parts reach each task once and no block moves.
             frame = (
                 frame.selectExpr("*", f"monotonically_increasing_id() % {1 << 33} = 0 as leads")
                 .join(self.parts.hint("broadcast"), "leads", "left")
-                .selectExpr("key", "last", "if(part > 0, null, data) as data", "part", "step")
+                .selectExpr("if(part > 0, null, data) as data", *others)
             )
-        return mapped(
-            frame, partial(beside, self.shared, partial(_run_step, self.load, fragment_bytes, cell_bytes))
-        )
+        run = partial(_run_step, self.load, fragment_bytes, cell_bytes, numbered)
+        return mapped(frame, partial(beside, self.shared, run))
 
 
 @dataclass
@@ -79,22 +95,18 @@ def mapped(frame: DataFrame, function: Callable[[Iterable[Any]], Iterator[Any]])
     return past_plan_cache(past_plan_cache(frame).mapInArrow(function, ROWS))
 
 
-def bare_keys(records: DataFrame) -> DataFrame:
-    """The same records with None as their values. Spark leaves the cached values unread."""
-    [(_, _, nothing)] = pack([(0, None)])
-    return past_plan_cache(records.where("last")).selectExpr("key", "last", f"x'{nothing.hex()}' as data")
-
-
 def _run_step(
     load: Callable[[], Any] | None,
     fragment_bytes: int | None,
     cell_bytes: int | None,
+    numbered: bool,
     batches: Iterable[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
     hurry_connection()
     step, batches = (load(), batches) if load else _take_step(iter(batches))
     if step:
-        yield from to_batches(pack(step(unpack(joined_from_batches(batches))), fragment_bytes), cell_bytes)
+        records = unpack(joined_from_batches(in_order(batches) if numbered else batches))
+        yield from to_batches(pack(step(records), fragment_bytes), cell_bytes)
 
 
 def _take_step(batches: Iterator[pa.RecordBatch]) -> tuple[Step | None, Iterator[pa.RecordBatch]]:
@@ -108,9 +120,4 @@ def _take_step(batches: Iterator[pa.RecordBatch]) -> tuple[Step | None, Iterator
             del parts[None]
             break
     step = unpickle(b"".join(parts[number] for number in sorted(parts))) if parts else None
-    return step, itertools.chain(_draining(read), batches)
-
-
-def _draining(items: list[Any]) -> Iterator[Any]:
-    while items:
-        yield items.pop(0)
+    return step, itertools.chain(draining(read), batches)

@@ -12,6 +12,7 @@ import uuid
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
 from dpl_spark import limits
@@ -31,6 +32,11 @@ class Query(Protocol):
     sent: int
 
     def __call__(self, keys: Sequence[int]) -> list[Fragment]: ...
+
+
+class Steps(NamedTuple):
+    on_keys: Step | None  # for the bare keys, if their records have copies
+    on_records: Step
 
 
 class Report(NamedTuple):
@@ -58,8 +64,8 @@ class LocalCopies:
     def given_up(self) -> bool:
         return len(self._setbacks) >= _MOST_SETBACKS
 
-    def steps(self, step: Step, arrays: dict[str, Carried], live: Container[str]) -> tuple[Step | None, Step]:
-        """Begin a pass. The first step is for bare keys, if there are copies; the second for the records."""
+    def steps(self, step: Step, arrays: dict[str, Carried], live: Container[str]) -> Steps:
+        """Begin a pass."""
         self._pass_ends.append(now := time.monotonic())
         for name, copy in list(self._copies.items()):
             if name != self._name and name not in live:
@@ -74,7 +80,7 @@ class LocalCopies:
         copied = {name: self._copies[name].extents for name in (self._name, *arrays) if self._is_whole(name)}
         unsent = {name: array for name, array in arrays.items() if name not in copied}
         lean = _FromCopies(step, self._name, unsent, copied, self._dropped) if self._name in copied else None
-        return lean, _Copying(step, self._name, arrays, self._dropped)
+        return Steps(lean, _Copying(step, self._name, arrays, self._dropped))
 
     def receive(self, fragments: list[Fragment]) -> tuple[list[Fragment], list[int]]:
         """A step's own results, and the keys that it could not be run on."""
@@ -101,13 +107,17 @@ class LocalCopies:
 
 
 class CopyingCollector:
-    """`query` ships a step, for the bare keys if its second argument is true and else for the records."""
+    """`on_keys` and `on_records` ship a step, to be run on the bare keys or on the whole records."""
 
     def __init__(
-        self, copies: LocalCopies, steps: tuple[Step | None, Step], query: Callable[[Step, bool], Query]
+        self,
+        copies: LocalCopies,
+        steps: Steps,
+        on_keys: Callable[[Step], Query],
+        on_records: Callable[[Step], Query],
     ) -> None:
-        self._copies, self._query, (from_copies, self._in_full) = copies, query, steps
-        self._lean = query(from_copies, True) if from_copies else None
+        self._copies, self._ship_in_full = copies, partial(on_records, steps.on_records)
+        self._lean = on_keys(steps.on_keys) if steps.on_keys else None
         self._full: Query | None = None
 
     @property
@@ -117,7 +127,7 @@ class CopyingCollector:
     def __call__(self, keys: range) -> list[Fragment]:
         results, left = self._copies.receive(self._lean(keys)) if self._lean else ([], keys)
         if left:
-            self._full = self._full or self._query(self._in_full, False)
+            self._full = self._full or self._ship_in_full()
             results += self._copies.receive(self._full(left))[0]
         return results
 

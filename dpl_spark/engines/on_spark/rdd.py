@@ -112,7 +112,8 @@ class RddCluster:
     def collector(self, records: Cached, step: Step) -> Iterator[RddCollector]:
         shipped = self._ship(step)
         try:
-            yield RddCollector(records, shipped, shipped.size + self._shared.newly_sent(), self._shared.live)
+            sent = shipped.size + self._shared.newly_sent()
+            yield RddCollector(records, shipped, sent, self._shared.broadcast)
         finally:
             shipped.destroy()
 

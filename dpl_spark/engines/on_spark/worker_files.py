@@ -41,23 +41,26 @@ class _HeldFile:
         descriptor, path = tempfile.mkstemp(prefix=f"dpl-spark-{name}-", dir=self._folder)
         os.unlink(path)
         self._name, self._file = name, os.fdopen(descriptor, "wb")
+        self._address: Address | None = None
+        with suppress(OSError):  # no /proc
+            target = os.readlink(link := f"/proc/{os.getpid()}/fd/{descriptor}")
+            if name in target:  # not so where /proc numbers the processes of another namespace
+                self._address = Address(link, target)
         self._extents: dict[int, Extent] = {}
         self._closed = threading.Event()
         threading.Thread(target=self._expire, name="dpl-spark lease", daemon=True).start()
 
     def add(self, key: int, value: Any) -> Extent | None:
+        if not self._address:
+            return None
         if key not in self._extents:
-            link = f"/proc/{os.getpid()}/fd/{self._file.fileno()}"
-            address = Address(link, os.readlink(link))
-            if self._name not in address.target:  # as where /proc numbers the processes of another namespace
-                return None
             [(_, _, data)] = pack([(key, value)])
             if shutil.disk_usage(self._folder).free - len(data) < _SPARE_DISK_BYTES:
                 return None
             start = self._file.tell()
             self._file.write(data)
             self._file.flush()
-            self._extents[key] = Extent(address, start, len(data))
+            self._extents[key] = Extent(self._address, start, len(data))
         os.utime(self._file.fileno())
         return self._extents[key]
 
@@ -87,7 +90,7 @@ def store(name: str, key: int, value: Any) -> Extent | None:
             if name not in _held:
                 _held[name] = _HeldFile(name)
             return _held[name].add(key, value)
-        except (OSError, KeyError):  # no /proc, no room, or no local folder
+        except (OSError, KeyError):  # no room, or no local folder
             drop([name])
             return None
 
