@@ -7,6 +7,7 @@ import pytest
 from dpl_spark.engines.on_spark import steps
 from dpl_spark.engines.on_spark.cluster import unpack
 from dpl_spark.engines.on_spark.dataframe import FrameCluster
+from dpl_spark.progress import Progress
 from dpl_spark.spark.shipping import ship_package
 
 BYTES = "spark.sql.execution.arrow.maxBytesPerBatch"
@@ -17,7 +18,7 @@ def ring(session):
     return session.range(0, 50, 1, 1).selectExpr("id as src", "(id + 1) % 50 as dst")
 
 
-def limit_in_the_read(edges):
+def limit_in_the_read(edges, scratch_dir=None):
     """As the task that reads the edges finds it. None is Spark's default."""
 
     def scan(batches):
@@ -27,7 +28,7 @@ def limit_in_the_read(edges):
 
     ship_package(edges.sparkSession)
     with (
-        closing(FrameCluster(edges.sparkSession, None, None)) as cluster,
+        closing(FrameCluster(edges.sparkSession, scratch_dir, Progress(quiet=True))) as cluster,
         cluster.collector(cluster.scan(edges, scan), steps.unchanged) as collector,
     ):
         [(_, (rows, limit))] = unpack(collector(range(1)))
@@ -40,6 +41,10 @@ def test_the_limit_is_lifted_for_the_read_alone(spark):
     assert limit_in_the_read(ring(spark)) == str(2**31 - 1)
     assert spark.conf.get(BYTES, None) == before
     assert spark.sparkContext.getLocalProperty(BYTES) is None
+
+
+def test_a_staged_read_keeps_the_limit(spark, tmp_path):
+    assert limit_in_the_read(ring(spark), str(tmp_path)) is None
 
 
 @pytest.mark.parametrize(

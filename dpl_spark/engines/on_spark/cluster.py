@@ -67,7 +67,8 @@ class Cluster(Protocol[Kept]):
         """Run `before`, move each record that it makes to the partition `places[key]`, and run `after`.
 
         `after` may only make records with the keys that it was given. Records that are read often, and only
-        by collectors, have about their total size as `pass_bytes`.
+        by collectors, have about their total size as `pass_bytes`. Their `after` may have to wait for all
+        that its partition receives, which is held in memory meanwhile.
         """
 
     def collector(self, records: Kept, step: Step) -> AbstractContextManager[Collector]: ...
