@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
 
 from dpl_spark.engines.building.routing import INPUT_CHANGED
 from dpl_spark.engines.on_spark import shards
-from dpl_spark.engines.on_spark.cluster import Cluster, Record, Step
+from dpl_spark.engines.on_spark.cluster import Cluster, Record, Step, draining
 from dpl_spark.engines.on_spark.collecting import collect
 from dpl_spark.engines.on_spark.shards import Outline, Shard
 from dpl_spark.engines.seam import Traffic
@@ -84,9 +85,8 @@ class ShardStore:
             self.collect(name, records, step, [keys], results.append)
             if len(results) != len(keys):
                 raise DplSparkError(INPUT_CHANGED)
-            results.sort(key=lambda record: -record[0])
-            while results:
-                yield results.pop()[1]
+            results.sort(key=itemgetter(0))
+            yield from map(itemgetter(1), draining(results))
 
     def require_open(self) -> None:
         if self._is_closed:
